@@ -1,3 +1,37 @@
 """Tune noisy ML pipelines in few evaluations with a bounded NEWUOA."""
 
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .tuner.dimensions import Categorical, Integer, Real
+from .tuner.tuner import SpaceExhausted, Tuner
+
+if TYPE_CHECKING:
+    from newuoa_optuna import NewuoaSampler
+    from newuoa_sklearn import NewuoaSearchCV
+
 __version__ = "0.1.0"
+__all__ = [
+    "Categorical",
+    "Integer",
+    "NewuoaSampler",
+    "NewuoaSearchCV",
+    "Real",
+    "SpaceExhausted",
+    "Tuner",
+]
+
+# Loaded on first use, so that importing this package loads neither scikit-learn nor Optuna.
+_INTEGRATIONS = {"NewuoaSearchCV": "newuoa_sklearn", "NewuoaSampler": "newuoa_optuna"}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _INTEGRATIONS:
+        return getattr(import_module(_INTEGRATIONS[name]), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,1 @@
+"""The tuner: parameters in, parameters out. Its modules are internal; see `newuoa_tune`."""

@@ -1,0 +1,341 @@
+"""The values that one parameter can take, and their coordinates.
+
+An ordered dimension maps its lowest value to 0 and its highest to 1. An unordered one uses the
+position of a choice as its coordinate.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Mapping, Set
+from dataclasses import KW_ONLY, dataclass, field
+from numbers import Real as Number
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+_GRID_TOLERANCE = 1e-8  # of a step, as in Optuna
+_TAIL = 0.005  # probability cut from each unbounded end of a distribution
+
+
+def is_number(value: object) -> bool:
+    """Whether the value is a real number and not a bool."""
+    return isinstance(value, Number) and not isinstance(value, bool)
+
+
+class Dimension(ABC):
+    """The values of one parameter."""
+
+    ordered: bool = True
+
+    @property
+    @abstractmethod
+    def size(self) -> float:
+        """The number of values, or infinity."""
+
+    @abstractmethod
+    def __contains__(self, value: object) -> bool:
+        """Whether the value is one of this dimension's."""
+
+    @abstractmethod
+    def _encode(self, value: Any) -> float:
+        """The coordinate of a value: outside [0, 1] if out of range, NaN if it has none."""
+
+    @abstractmethod
+    def _decode(self, coordinate: float) -> Any:
+        """The legal value nearest to a coordinate."""
+
+    def _snap(self, coordinates: Array) -> Array:
+        """The coordinates of the nearest legal values."""
+        return coordinates
+
+    def _grid(self) -> Iterator[float]:
+        """Every coordinate of a finite dimension."""
+        last = int(self.size) - 1
+        return (i / max(last, 1) if self.ordered else float(i) for i in range(last + 1))
+
+
+class _Range(Dimension):
+    """What `Real` and `Integer` share: two ends, a scale, and perhaps a grid."""
+
+    low: float
+    high: float
+    log: bool
+    step: float | None
+
+    def _check(self) -> None:
+        if not all(is_number(end) and math.isfinite(end) for end in (self.low, self.high)):
+            raise ValueError(f"{self!r}: low and high must be finite numbers.")
+        if self.low > self.high:
+            raise ValueError(f"{self!r}: low is above high; swap them.")
+        if not math.isfinite(self.high - self.low):
+            raise ValueError(f"{self!r}: the width overflows; narrow the range.")
+        if not isinstance(self.log, bool | np.bool_):
+            raise ValueError(f"{self!r}: log must be True or False.")
+        if self.log and self.low <= 0:
+            raise ValueError(
+                f"{self!r}: a log scale has no zero or negative values; "
+                "start the range above 0, or use a linear scale."
+            )
+        if self.step is not None and not (is_number(self.step) and 0 < self.step < math.inf):
+            raise ValueError(f"{self!r}: step must be a positive number.")
+
+    def _store(self, **values: float) -> None:
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def size(self) -> float:
+        if self.step is None:
+            return 1 if self.low == self.high else math.inf
+        return round((self.high - self.low) / self.step) + 1
+
+    def __contains__(self, value: Any) -> bool:
+        if not (is_number(value) and self.low <= value <= self.high):
+            return False
+        steps = 0.0 if self.step is None else (value - self.low) / self.step
+        return bool(abs(steps - round(steps)) <= _GRID_TOLERANCE)
+
+    def _encode(self, value: Any) -> float:
+        if not is_number(value) or not math.isfinite(value) or (self.log and value <= 0):
+            return math.nan
+        if self.low == self.high:
+            return 0.0
+        if self.log:
+            return (math.log(value) - math.log(self.low)) / self._log_width()
+        return (float(value) - self.low) / (self.high - self.low)
+
+    def _log_width(self) -> float:
+        return math.log(self.high) - math.log(self.low)
+
+    def _stretch(self, coordinate: float) -> float:
+        """The number at a coordinate, before it is put on the grid."""
+        if not 0 < coordinate < 1:
+            return self.high if coordinate >= 1 else self.low
+        if self.log:
+            return math.exp(math.log(self.low) + coordinate * self._log_width())
+        return self.low + coordinate * (self.high - self.low)
+
+    def _snap(self, coordinates: Array) -> Array:
+        if self.low == self.high:
+            return np.zeros_like(coordinates)
+        if self.step is None:
+            return coordinates
+        if self.log:
+            width = self._log_width()
+            return np.log(np.rint(self.low * np.exp(coordinates * width)) / self.low) / width
+        last = float(self.size - 1)
+        return np.rint(coordinates * last) / last
+
+    def _grid(self) -> Iterator[float]:
+        return (self._encode(self.low + i * (self.step or 0)) for i in range(int(self.size)))
+
+
+@dataclass(frozen=True)
+class Real(_Range):
+    """A range of floats, with both ends included.
+
+    Parameters
+    ----------
+    low, high : float
+        The ends. Equal ends make a constant.
+    log : bool, default=False
+        Search on a logarithmic scale; needs ``low > 0``.
+    step : float, optional
+        Allow only ``low + k * step``; `high` is lowered onto that grid. Not with `log`.
+
+    Examples
+    --------
+    >>> Real(1e-4, 1, log=True)
+    Real(low=0.0001, high=1.0, log=True, step=None)
+    """
+
+    low: float
+    high: float
+    _: KW_ONLY
+    log: bool = False
+    step: float | None = None
+
+    def __post_init__(self) -> None:
+        self._check()
+        self._store(low=float(self.low), high=float(self.high))
+        if self.step is not None:
+            if self.log:
+                raise ValueError(f"{self!r}: step and log exclude each other; drop one.")
+            self._store(step=float(self.step))
+            last = math.floor((self.high - self.low) / self.step + _GRID_TOLERANCE)
+            self._store(high=min(self.high, self._grid_value(last * self.step)))
+
+    def _grid_value(self, offset: float) -> float:
+        """``low + offset`` without rounding debris, so that three steps of 0.1 give 0.3."""
+        return round(self.low + offset, 10 - math.floor(math.log10(self.step or 1)))
+
+    def _decode(self, coordinate: float) -> float:
+        value = self._stretch(float(coordinate))
+        if self.step is not None and self.low < value < self.high:
+            value = self._grid_value(round((value - self.low) / self.step) * self.step)
+        return min(max(value, self.low), self.high)
+
+
+@dataclass(frozen=True)
+class Integer(_Range):
+    """A range of integers, with both ends included.
+
+    Parameters
+    ----------
+    low, high : int
+        The ends. Equal ends make a constant.
+    log : bool, default=False
+        Search on a logarithmic scale; needs ``low >= 1``.
+    step : int, default=1
+        Allow only ``low + k * step``; `high` is lowered onto that grid. Not with `log`.
+
+    Examples
+    --------
+    >>> Integer(10, 105, step=10)
+    Integer(low=10, high=100, log=False, step=10)
+    """
+
+    low: int
+    high: int
+    _: KW_ONLY
+    log: bool = False
+    step: int = 1
+
+    def __post_init__(self) -> None:
+        self._check()
+        if self.step is None or any(x != int(x) for x in (self.low, self.high, self.step)):
+            raise ValueError(f"{self!r}: low, high and step must be whole numbers; or use Real.")
+        if self.log and self.step != 1:
+            raise ValueError(f"{self!r}: step and log exclude each other; drop one.")
+        low, high, step = int(self.low), int(self.high), int(self.step)
+        self._store(low=low, high=high - (high - low) % step, step=step)
+
+    def _decode(self, coordinate: float) -> int:
+        steps = round((self._stretch(float(coordinate)) - self.low) / self.step)
+        return min(max(self.low + steps * self.step, self.low), self.high)
+
+
+@dataclass(frozen=True, eq=False)
+class Categorical(Dimension):
+    """A choice among any objects, hashable or not.
+
+    Parameters
+    ----------
+    choices : sequence
+        The objects. They are handed out as they are, never copied or converted.
+    ordered : bool, default=False
+        Whether neighbours in `choices` behave alike, as sizes do. An ordered choice is searched
+        like a range, which takes fewer trials.
+
+    Examples
+    --------
+    >>> Categorical([None, {0: 5, 1: 1}])
+    Categorical(choices=(None, {0: 5, 1: 1}), ordered=False)
+    """
+
+    choices: tuple[Any, ...]
+    ordered: bool = False
+
+    def __init__(self, choices: Iterable[Any], *, ordered: bool = False) -> None:
+        if isinstance(choices, str | bytes | Set | Mapping) or not isinstance(choices, Iterable):
+            raise ValueError(f"Categorical({choices!r}): give the choices as a list.")
+        object.__setattr__(self, "choices", tuple(choices))
+        object.__setattr__(self, "ordered", bool(ordered))
+        if not self.choices:
+            raise ValueError("Categorical([]): give at least one choice.")
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Categorical)
+            and (self.ordered, self.size) == (other.ordered, other.size)
+            and all(map(_identical, self.choices, other.choices))
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.size, self.ordered))
+
+    @property
+    def size(self) -> int:
+        return len(self.choices)
+
+    def __contains__(self, value: object) -> bool:
+        return self._position(value) is not None
+
+    def _position(self, value: object) -> int | None:
+        """Where a value stands. The strictest match wins, which keeps 1, 1.0 and True apart."""
+        for matches in (_identical, _equal):
+            for position, choice in enumerate(self.choices):
+                if matches(choice, value):
+                    return position
+        return None
+
+    @property
+    def _spacing(self) -> int:
+        return max(self.size - 1, 1) if self.ordered else 1
+
+    def _encode(self, value: Any) -> float:
+        position = self._position(value)
+        return math.nan if position is None else position / self._spacing
+
+    def _decode(self, coordinate: float) -> Any:
+        return self.choices[min(max(round(coordinate * self._spacing), 0), self.size - 1)]
+
+    def _snap(self, coordinates: Array) -> Array:
+        return np.minimum(np.rint(coordinates * self._spacing), self.size - 1) / self._spacing
+
+
+def _equal(first: Any, second: Any) -> bool:
+    """Equality that copes with arrays, NaN and objects that refuse to be compared."""
+    if isinstance(first, bool | np.bool_) != isinstance(second, bool | np.bool_):
+        return False
+    if is_number(first) and is_number(second):
+        return bool(first == second or (first != first and second != second))
+    try:
+        if hasattr(first, "shape") or hasattr(second, "shape"):
+            return np.array_equal(first, second)
+        return bool(first == second)
+    except (TypeError, ValueError):
+        return False
+
+
+def _identical(first: Any, second: Any) -> bool:
+    return first is second or (type(first) is type(second) and _equal(first, second))
+
+
+@dataclass(frozen=True)
+class Quantiles(Dimension):
+    """A continuous distribution, searched on the scale of its quantiles."""
+
+    label: str
+    cdf: Callable[[float], float] = field(repr=False, compare=False)
+    inverse_cdf: Callable[[float], float] = field(repr=False, compare=False)
+    support: tuple[float, float]
+
+    @property
+    def size(self) -> float:
+        return math.inf
+
+    @property
+    def _probabilities(self) -> tuple[float, float]:
+        low, high = self.support
+        return (0.0 if math.isfinite(low) else _TAIL, 1.0 if math.isfinite(high) else 1 - _TAIL)
+
+    def __contains__(self, value: Any) -> bool:
+        return is_number(value) and math.isfinite(value) and 0 < self.cdf(value) < 1
+
+    def _encode(self, value: Any) -> float:
+        first, last = self._probabilities
+        return (float(self.cdf(value)) - first) / (last - first) if is_number(value) else math.nan
+
+    def _decode(self, coordinate: float) -> float:
+        first, last = self._probabilities
+        # A distribution never draws the ends of its support, and estimators often refuse them:
+        # expon() is a usual prior for C, which must be positive.
+        probability = min(max(first + coordinate * (last - first), 1e-6), 1 - 1e-6)
+        return min(max(float(self.inverse_cdf(probability)), self.support[0]), self.support[1])

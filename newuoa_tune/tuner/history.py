@@ -1,0 +1,69 @@
+"""The trials of a search as arrays: the only state from which proposals are made."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .dimensions import Array, Mask
+
+
+@dataclass(frozen=True)
+class History:
+    """N finished trials, in the order in which they finished, and P pending ones.
+
+    Proposals are cheapest when each history extends the one before, but any history will do.
+    """
+
+    points: Array
+    """(N, axes): what was evaluated."""
+    values: Array
+    """(N,): the losses. Any that is not finite marks a failure."""
+    errors: Array
+    """(N,): the standard errors of the values, NaN where unknown."""
+    estimated: Mask
+    """(N,): where the value is a guess, as for a pruned trial. It informs, but cannot be best."""
+    constraints: Array
+    """(N, C): a trial is feasible when none of its row is above 0. NaN where unknown."""
+    pending: Array
+    """(P, axes): what is being evaluated."""
+
+    @classmethod
+    def of(cls, points: Array, values: Array, pending: Array | None = None) -> History:
+        """A history of plain trials."""
+        count = len(values)
+        return cls(
+            points,
+            values,
+            np.full(count, np.nan),
+            np.zeros(count, dtype=bool),
+            np.empty((count, 0)),
+            points[:0] if pending is None else pending,
+        )
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def head(self, count: int) -> History:
+        """The first finished trials, with nothing pending."""
+        return History(*(column[:count] for column in self._columns()), self.pending[:0])
+
+    def extends(self, other: History) -> bool:
+        """Whether the other's finished trials are the first of this one's."""
+        return all(
+            mine.shape[1:] == theirs.shape[1:] and mine[: len(other)].tobytes() == theirs.tobytes()
+            for mine, theirs in zip(self._columns(), other._columns(), strict=True)
+        )
+
+    def _columns(self) -> tuple[Array, Array, Array, Mask, Array]:
+        return self.points, self.values, self.errors, self.estimated, self.constraints
+
+    @property
+    def succeeded(self) -> Mask:
+        return np.isfinite(self.values)
+
+    @property
+    def eligible(self) -> Mask:
+        """The trials that may be called best: finite, final and feasible."""
+        return self.succeeded & ~self.estimated & ~(self.constraints > 0).any(axis=1)

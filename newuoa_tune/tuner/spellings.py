@@ -1,0 +1,137 @@
+"""Read the ways in which users write spaces, without importing the libraries they come from."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence, Set
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .dimensions import Categorical, Dimension, Integer, Quantiles, Real, is_number
+from .space import Space
+
+_SCALES = {"log": True, "log-uniform": True, "uniform": False}
+_SAMPLES = 1000  # values kept of a distribution that has to be listed
+
+
+def parse_space(space: Any) -> Space:
+    """Read a dict of parameters, or a list of such dicts as alternative sub-spaces."""
+    if isinstance(space, Space):
+        return space
+    branches = [space] if isinstance(space, Mapping) else space
+    if not isinstance(branches, list | tuple) or not all(isinstance(b, Mapping) for b in branches):
+        raise ValueError(
+            "space must be a dict from parameter names to ranges or choices, such as "
+            f"{{'C': Real(0.01, 100, log=True)}}, or a list of such dicts; got {space!r}."
+        )
+    if not any(branches):
+        raise ValueError("space is empty; name at least one parameter.")
+    return Space.of_branches(
+        [{name: parse_dimension(name, spec) for name, spec in b.items()} for b in branches]
+    )
+
+
+def parse_dimension(name: str, spec: Any) -> Dimension:
+    """Read one parameter's values; an error names the parameter."""
+    if not isinstance(name, str):
+        raise ValueError(f"space: parameter names must be strings; got {name!r}.")
+    try:
+        return _dimension(spec)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"space[{name!r}]: {error}") from None
+
+
+def _dimension(spec: Any) -> Dimension:
+    if isinstance(spec, Dimension):
+        return spec
+    if isinstance(spec, tuple):
+        return _from_tuple(spec)
+    if isinstance(spec, range) and spec:
+        ends = sorted((spec[0], spec[-1]))
+        return Integer(*ends, step=abs(spec.step))
+    if isinstance(spec, str | bytes | Set | Mapping):
+        remedy = "a list" if isinstance(spec, Set) else f"[{spec!r}] for a constant"
+        raise ValueError(f"{spec!r} is ambiguous; write {remedy}.")
+    if isinstance(spec, Sequence) or (hasattr(spec, "__array__") and np.ndim(spec) > 0):
+        return _from_list(list(spec))
+    libraries = {kind.__module__.partition(".")[0] for kind in type(spec).__mro__}
+    if "optuna" in libraries:
+        return _from_optuna(spec)
+    if "skopt" in libraries:
+        return _from_skopt(spec)
+    if hasattr(spec, "cdf") and (hasattr(spec, "ppf") or hasattr(spec, "icdf")):
+        return _from_scipy(spec)
+    if hasattr(spec, "rvs"):
+        return _from_draws(spec)
+    raise ValueError(
+        f"{spec!r} is neither a range nor choices; write Real(low, high), Integer(low, high), "
+        f"a list of choices, or [{spec!r}] for a constant."
+    )
+
+
+def _from_tuple(spec: tuple[Any, ...]) -> Dimension:
+    ends, rest = spec[:2], spec[2:]
+    is_range = len(ends) == 2 and all(map(is_number, ends))
+    if not is_range or (rest and not isinstance(rest[0], str)):
+        return _from_list(list(spec))
+    if rest and (rest[0] not in _SCALES or len(rest) > 1):
+        raise ValueError(
+            f"a range is (low, high) or (low, high, 'log'); got {spec!r}. Write choices as a list."
+        )
+    kind = Integer if all(isinstance(end, Integral) for end in ends) else Real
+    return kind(*ends, log=bool(rest) and _SCALES[rest[0]])
+
+
+def _from_list(choices: list[Any]) -> Categorical:
+    """Numbers are taken in the order of their size, since neighbours tend to behave alike."""
+    if len(choices) > 2 and all(is_number(choice) and choice == choice for choice in choices):
+        return Categorical(sorted(choices), ordered=True)
+    return Categorical(choices)
+
+
+def _from_optuna(spec: Any) -> Dimension:
+    if hasattr(spec, "choices"):
+        return Categorical(spec.choices)
+    kind = Integer if "Int" in type(spec).__name__ else Real
+    return kind(spec.low, spec.high, log=spec.log, step=spec.step)
+
+
+def _from_skopt(spec: Any) -> Dimension:
+    if hasattr(spec, "categories"):
+        return Categorical(spec.categories)
+    is_integer = any(kind.__name__ == "Integer" for kind in type(spec).__mro__)
+    return (Integer if is_integer else Real)(spec.low, spec.high, log=spec.prior == "log-uniform")
+
+
+def _from_scipy(spec: Any) -> Dimension:
+    inverse_cdf = spec.ppf if hasattr(spec, "ppf") else spec.icdf
+    family = getattr(spec, "dist", spec)
+    name = getattr(family, "name", type(family).__name__).lower()
+    support = spec.support() if hasattr(spec, "support") else (inverse_cdf(0), inverse_cdf(1))
+    if np.ndim(support) != 1 or not np.isfinite(inverse_cdf(0.5)):
+        raise ValueError(f"the {name} distribution needs valid, scalar parameters.")
+    low, high = map(float, support)
+    if name == "uniform":
+        return Real(low, high)
+    if name == "randint":
+        return Integer(int(low), int(high))
+    if name in ("loguniform", "reciprocal") and low > 0:
+        is_unshifted = math.isclose(spec.cdf(math.sqrt(low) * math.sqrt(high)), 0.5)
+        if is_unshifted:
+            return Real(low, high, log=True)
+    values = np.clip(inverse_cdf((np.arange(_SAMPLES) + 0.5) / _SAMPLES), low, high)
+    if hasattr(spec, "pmf") and np.any(spec.pmf(values) > 0):
+        distinct = np.unique(values).tolist()
+        is_whole = all(value == int(value) for value in distinct)
+        return Categorical(map(int, distinct) if is_whole else distinct, ordered=True)
+    quartiles = ", ".join(f"{inverse_cdf(p):.6g}" for p in (0.25, 0.5, 0.75))
+    return Quantiles(f"{name} with quartiles {quartiles}", spec.cdf, inverse_cdf, (low, high))
+
+
+def _from_draws(spec: Any) -> Dimension:
+    """An object with nothing but ``rvs`` is represented by a fixed sample of its values."""
+    state = np.random.RandomState(0)
+    draws = Categorical([spec.rvs(random_state=state) for _ in range(_SAMPLES // 4)])
+    return _from_list([x for i, x in enumerate(draws.choices) if draws._position(x) == i])
