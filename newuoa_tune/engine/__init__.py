@@ -1,0 +1,1 @@
+"""Powell's NEWUOA, kept inside bounds by an affine-scaling trust-region step."""
