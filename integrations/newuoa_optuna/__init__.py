@@ -1,1 +1,5 @@
-"""The Optuna sampler of newuoa-tune."""
+"""The Optuna sampler of newuoa-tune. Its modules are internal."""
+
+from .sampler import NewuoaSampler
+
+__all__ = ["NewuoaSampler"]

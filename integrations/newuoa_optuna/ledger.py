@@ -1,0 +1,159 @@
+"""A study's finished trials, each read once. It is a cache: the storage can always rebuild it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+from optuna.trial import FrozenTrial, TrialState
+
+from newuoa_tune.tuner.dimensions import Array, Mask
+from newuoa_tune.tuner.history import History
+
+from . import host
+from .outcomes import outcome
+from .parameters import Parameter, RangeLog
+from .plan import Plan
+
+# A pruned trial is judged once, by the trials completed before it, so that each history extends
+# the last. While there are no more than this many, each new one has it judged again.
+_FEW_COMPLETE = 3
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Trials as arrays, with a column for each parameter."""
+
+    points: Array
+    present: Mask
+    absent: Mask
+    """Where the trial got as far as a result without asking for the parameter."""
+
+    @classmethod
+    def of(cls, trials: Sequence[FrozenTrial], parameters: Sequence[Parameter]) -> Rows:
+        shape = len(trials), len(parameters)
+        plans = map(Plan.read, trials)
+        points = [
+            [p.coordinate(trial, plan) for p in parameters]
+            for trial, plan in zip(trials, plans, strict=True)
+        ]
+        named = [[p.name in trial.params for p in parameters] for trial in trials]
+        present = np.array(named, dtype=bool).reshape(shape)
+        asked_all = np.array([_has_result(trial) for trial in trials], dtype=bool)
+        return cls(np.array(points).reshape(shape), present, ~present & asked_all[:, None])
+
+    def __add__(self, other: Rows) -> Rows:
+        return Rows(
+            np.concatenate([self.points, other.points]),
+            np.concatenate([self.present, other.present]),
+            np.concatenate([self.absent, other.absent]),
+        )
+
+
+def _has_result(trial: FrozenTrial) -> bool:
+    if trial.state == TrialState.PRUNED:
+        return bool(trial.intermediate_values)
+    return trial.state == TrialState.COMPLETE
+
+
+def _completion(trial: FrozenTrial) -> tuple[datetime, int]:
+    return trial.datetime_complete or datetime.min, trial.number
+
+
+class Ledger:
+    """The trials of one study. `sign` turns its values into losses."""
+
+    def __init__(self, sign: float) -> None:
+        self._sign = sign
+        self._clear()
+
+    def _clear(self) -> None:
+        self.finished: list[FrozenTrial] = []
+        """The finished trials that have parameters, in the order in which they finished."""
+        self.unfinished: list[FrozenTrial] = []
+        self.ranges: dict[str, RangeLog] = {}
+        self._count = 0
+        self._complete: list[FrozenTrial] = []
+        self._outcomes = np.empty((0, 3))  # loss, standard error, whether pruned
+        self._constraint_columns: dict[str, int] = {}
+        self._constraints = np.empty((0, 0))
+        self._parameters: Sequence[Parameter] = ()
+        self._rows = Rows.of((), ())
+
+    def update(self, trials: Sequence[FrozenTrial]) -> None:
+        """Catch up with all of the study's trials, at a cost that does not grow with old ones."""
+        if not self._is_continued_by(trials):
+            self._clear()
+        changed = [*(trials[old.number] for old in self.unfinished), *trials[self._count :]]
+        new = sorted((t for t in changed if t.state.is_finished() and t.params), key=_completion)
+        if new and self.finished and _completion(new[0]) < _completion(self.finished[-1]):
+            self._clear()
+            self.update(trials)
+            return
+        self._count = len(trials)
+        self.unfinished = [trial for trial in changed if not trial.state.is_finished()]
+        if new:
+            self.finished += new
+            self._add_ranges(new)
+            self._add_outcomes(new)
+            self._add_constraints(new)
+
+    def _is_continued_by(self, trials: Sequence[FrozenTrial]) -> bool:
+        """False if the study was deleted and another took its name."""
+        return len(trials) >= self._count and all(
+            _completion(trials[last.number]) == _completion(last) for last in self.finished[-1:]
+        )
+
+    def _add_ranges(self, new: Iterable[FrozenTrial]) -> None:
+        for trial in new:
+            for name in trial.params:
+                if name in self.ranges:
+                    self.ranges[name].add(trial)
+                else:
+                    self.ranges[name] = RangeLog(name, trial)
+
+    def _add_outcomes(self, new: Sequence[FrozenTrial]) -> None:
+        if len(self._complete) < _FEW_COMPLETE:
+            new, self._complete, self._outcomes = self.finished, [], self._outcomes[:0]
+        first = [*self._complete[:_FEW_COMPLETE], *filter(_is_final, new)][:_FEW_COMPLETE]
+        rows = []
+        for trial in new:
+            references = max(first, self._complete, key=len)
+            rows.append((*outcome(trial, references, self._sign), trial.state == TrialState.PRUNED))
+            if _is_final(trial):
+                self._complete.append(trial)
+        self._outcomes = np.concatenate([self._outcomes, rows])
+
+    def _add_constraints(self, new: Sequence[FrozenTrial]) -> None:
+        columns, old = self._constraint_columns, self._constraints
+        entries = [
+            (row, columns.setdefault(name, len(columns)), value)
+            for row, trial in enumerate(new, len(old))
+            for name, value in sorted(host.constraints(trial).items())
+        ]
+        self._constraints = np.full((len(self.finished), len(columns)), np.nan)
+        self._constraints[: len(old), : old.shape[1]] = old
+        for row, column, value in entries:
+            self._constraints[row, column] = value
+
+    def rows(self, parameters: Sequence[Parameter]) -> Rows:
+        """The finished trials, encoded anew only if the parameters have changed."""
+        if parameters != self._parameters:
+            self._parameters, self._rows = parameters, Rows.of((), parameters)
+        if new := self.finished[len(self._rows.points) :]:
+            self._rows += Rows.of(new, parameters)
+        return self._rows
+
+    def history(self, points: Array) -> History:
+        """The history of the finished trials' points, followed by any pending ones."""
+        losses, errors, pruned = self._outcomes.T.copy()
+        count = len(losses)
+        estimated = (pruned > 0) & np.isfinite(losses)
+        return History(points[:count], losses, errors, estimated, self._constraints, points[count:])
+
+
+def _is_final(trial: FrozenTrial) -> bool:
+    return trial.state == TrialState.COMPLETE and math.isfinite(trial.value or 0.0)
