@@ -1,0 +1,71 @@
+"""The map between the user's variables and the engine's."""
+
+import numpy as np
+
+from newuoa_tune.engine._types import Array
+
+
+def place(origin: Array, offset: Array, at_lower: Array, at_upper: Array, box: Array) -> Array:
+    """Return ``origin + offset``, inside `box` (2, n) and exactly on the bounds it reaches."""
+    point = np.minimum(np.maximum(origin + offset, box[0]), box[1])
+    np.copyto(point, box[0], where=at_lower)
+    np.copyto(point, box[1], where=at_upper)
+    return point
+
+
+def take_step(point: Array, step: Array, box: Array) -> Array:
+    """Add a step that was limited to ``box - point``, undoing the rounding at the bounds."""
+    room = box - point
+    return place(point, step, step <= room[0], step >= room[1], box)
+
+
+class Frame:
+    """Coordinates in which fixed variables are absent and the first radius is 1.
+
+    A variable whose range is under two radii gets a quarter of its range as its unit.
+
+    Attributes
+    ----------
+    box : ndarray of shape (2, n)
+        The lower and upper bounds of the free variables, measured from the origin.
+    """
+
+    def __init__(self, x0: Array, lower: Array, upper: Array, rho_beg: float) -> None:
+        with np.errstate(over="ignore"):
+            width = upper - lower
+        self._x0, self._free = x0, np.flatnonzero(width / 4 > 0)
+        self._unit = np.where(width < 2 * rho_beg, width / 4, rho_beg)[self._free]
+        self._user_box = np.array([lower, upper])[:, self._free]
+        self.move_to(x0)
+        self.bounded = bool(np.isfinite(self.box).any())
+
+    def move_to(self, x: Array) -> None:
+        """Put the origin at a point of the user's."""
+        self._origin = x[self._free]
+        with np.errstate(over="ignore"):
+            self.box = (self._user_box - self._origin) / self._unit
+        self.box[np.abs(self.box) > 1e100] *= np.inf  # out of reach, and safer to compute with
+
+    def shift(self, point: Array) -> None:
+        """Put the origin at a point of the engine's."""
+        self._origin = self.to_user(point)[self._free]
+        self.box = self.box - point
+
+    def to_user(self, point: Array) -> Array:
+        """Return the user's full vector for a point of the engine's."""
+        x, offset = self._x0.copy(), self._unit * point
+        if self.bounded:
+            reached = point <= self.box[0], point >= self.box[1]
+            x[self._free] = place(self._origin, offset, *reached, self._user_box)
+        else:
+            x[self._free] = self._origin + offset
+        return x
+
+    def to_engine(self, xs: Array) -> Array:
+        """Return the engine's coordinates of a stack of the user's vectors."""
+        return (xs[:, self._free] - self._origin) / self._unit
+
+    def scale_hessian(self, hessian: Array) -> Array:
+        """Express the user's second derivatives in the engine's variables."""
+        block = hessian[np.ix_(self._free, self._free)]
+        return (block + block.T) / 2 * np.outer(self._unit, self._unit)

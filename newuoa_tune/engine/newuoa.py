@@ -1,0 +1,186 @@
+"""The engine as its callers see it: ask for a point, tell its value."""
+
+import math
+from enum import Enum
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from newuoa_tune.engine._types import Array
+from newuoa_tune.engine.checks import (
+    check_box,
+    check_choice,
+    check_count,
+    check_positive,
+    check_start,
+)
+from newuoa_tune.engine.frame import Frame
+from newuoa_tune.engine.initial import InitialPoints
+from newuoa_tune.engine.iteration import Iteration, Phase
+from newuoa_tune.engine.model import Model
+from newuoa_tune.engine.radii import Radii
+from newuoa_tune.engine.steps import BALL_SOLVERS
+from newuoa_tune.engine.values import first_values, moderate
+
+# Radii in units of rho_beg. H holds their fourth powers, and sigma's weights their sixth.
+_LEAST_RADIUS, _GREATEST_RADIUS = 1e-30, 1e30
+_WIDEST_SCOUTING = 64.0  # how far to look for a first finite value
+
+
+class Stop(Enum):
+    """Why the engine finished; each value is a message for the user."""
+
+    CONVERGED = "The trust-region radius reached rho_end."
+    ALL_FIXED = "The bounds fix every variable."
+    NO_FINITE_VALUE = "The objective was not finite at or around x0; start elsewhere."
+    DIVERGED = "The objective seems to fall without limit; add bounds."
+
+
+class Newuoa:
+    """Powell's NEWUOA inside a box, driven by ask and tell.
+
+    The state is plain data: it can be copied or pickled at any time, and the same values always
+    lead to the same points.
+
+    Parameters
+    ----------
+    x0 : array_like of shape (n,)
+        The first point asked, after projection onto the box.
+    lower, upper : array_like, optional
+        Bounds, which may be infinite or equal.
+    rho_beg, rho_end : float
+        The first and last resolution. A variable whose range is under ``2 * rho_beg`` is rescaled.
+    npt : int, optional
+        The number of interpolation points, from n + 2 to (n + 1)(n + 2) / 2. By default 2n + 1.
+    hessian : array_like of shape (n, n), optional
+        A guess at the second derivatives, which the first model departs from as little as it can.
+    subproblem : {"auto", "cg", "exact", "dogleg"}
+        The solver for the trust-region ball, or for the ellipsoid if there are bounds.
+
+    Attributes
+    ----------
+    best_x, best_value : ndarray, float
+        The least finite value told and its point; x0 and inf while there is none.
+    stop : Stop or None
+        Why the run is over, or None while it goes on.
+    """
+
+    def __init__(
+        self,
+        x0: ArrayLike,
+        *,
+        lower: ArrayLike | None = None,
+        upper: ArrayLike | None = None,
+        rho_beg: float,
+        rho_end: float,
+        npt: int | None = None,
+        hessian: ArrayLike | None = None,
+        subproblem: str = "auto",
+    ) -> None:
+        start = check_start(x0)
+        box = check_box(lower, upper, len(start))
+        rho_beg, rho_end = check_positive("rho_beg", rho_beg), check_positive("rho_end", rho_end)
+        if rho_end > rho_beg:
+            raise ValueError(f"rho_end={rho_end} exceeds rho_beg={rho_beg}; lower rho_end.")
+        check_choice("subproblem", subproblem, ["auto", *BALL_SOLVERS])
+        self.best_x, self.best_value = start.clip(*box), math.inf
+        self.stop: Stop | None = None
+        self._frame = Frame(self.best_x.copy(), box[0], box[1], rho_beg)
+        self._npt = _check_npt(npt, len(start), self._frame.box.shape[1])
+        self._prior = None if hessian is None else _check_hessian(hessian, len(start))
+        self._subproblem = "cg" if subproblem == "auto" else subproblem
+        self._rho_beg, self._radii = rho_beg, Radii(max(rho_end / rho_beg, _LEAST_RADIUS))
+        self._unit = 1.0  # of the model's values
+        self._start(self._radii.rho)
+
+    @property
+    def rho(self) -> float:
+        """The current resolution, which falls from rho_beg to rho_end."""
+        return self._rho_beg * self._radii.rho
+
+    def ask(self) -> Array | None:
+        """Return the point whose value is needed next, or None if the run is over."""
+        return None if self.stop else self._pending.copy()
+
+    def tell(self, value: float) -> None:
+        """Give the value at the point asked. NaN and both infinities count as failures."""
+        if self.stop:
+            raise RuntimeError(f"No point is waiting for a value. {self.stop.value}")
+        value = float(value) if math.isfinite(value) else math.inf
+        if value < self.best_value:
+            self.best_x, self.best_value = self._pending, value
+        with np.errstate(all="ignore"):  # a model that overflows is noticed and built afresh
+            if isinstance(self._stage, InitialPoints):
+                self._tell_initial(self._stage, value)
+            else:
+                self._tell_iteration(self._stage, value)
+
+    def _start(self, radius: float) -> None:
+        """Begin to gather the points of a new model around the best point."""
+        self._frame.move_to(self.best_x)
+        initial = InitialPoints(self._npt, radius, *self._frame.box)
+        self._stage: InitialPoints | Iteration = initial
+        self._pending = self.best_x.copy()
+
+    def _restart(self, radius: float) -> None:
+        self._start(radius)
+        self.tell(self.best_value)
+
+    def _tell_initial(self, initial: InitialPoints, value: float) -> None:
+        initial.values.append(value)
+        is_scouting = initial.radius > self._radii.delta
+        if self._npt == 1:
+            self.stop = Stop.ALL_FIXED if value < math.inf else Stop.NO_FINITE_VALUE
+        elif is_scouting and value < math.inf:
+            self._restart(self._radii.rho)
+        elif len(initial.values) < self._npt:
+            self._pending = self._frame.to_user(initial.point(len(initial.values)))
+        elif self.best_value < math.inf:
+            self._proceed(self._first_iteration(initial))
+        elif initial.radius < min(_WIDEST_SCOUTING, np.ptp(self._frame.box, axis=0).max() / 2):
+            self._restart(2 * initial.radius)
+        else:
+            self.stop = Stop.NO_FINITE_VALUE
+
+    def _first_iteration(self, initial: InitialPoints) -> Iteration:
+        values, self._unit = first_values(np.array(initial.values))
+        prior, self._prior = self._prior, None
+        if prior is not None:
+            prior = self._frame.scale_hessian(prior) / self._unit
+        model = Model(initial.interpolation_set(), values, prior)
+        return Iteration(model, self._frame, self._radii, self._subproblem)
+
+    def _tell_iteration(self, iteration: Iteration, value: float) -> None:
+        moderated = moderate(value / self._unit, iteration.model.values)
+        if moderated is None:
+            self._restart(self._radii.delta)
+        else:
+            iteration.absorb(moderated)
+            self._proceed(iteration)
+
+    def _proceed(self, iteration: Iteration) -> None:
+        self._stage = iteration
+        iteration.advance()
+        if iteration.phase is Phase.CONVERGED:
+            self.stop = Stop.CONVERGED
+        elif self._radii.delta > _GREATEST_RADIUS:
+            self.stop = Stop.DIVERGED
+        elif iteration.phase is Phase.BROKEN:
+            self._restart(self._radii.delta)
+        else:
+            self._pending = self._frame.to_user(iteration.point)
+
+
+def _check_npt(npt: int | None, n: int, n_free: int) -> int:
+    """Check npt against all the variables, and cut it to what the free ones can use."""
+    if npt is None:
+        return 2 * n_free + 1
+    npt = check_count("npt", npt, n_free + 2, (n + 1) * (n + 2) // 2)
+    return min(npt, (n_free + 1) * (n_free + 2) // 2)
+
+
+def _check_hessian(hessian: ArrayLike, n: int) -> Array:
+    matrix = np.array(hessian, dtype=float)
+    if matrix.shape != (n, n) or not np.isfinite(matrix).all():
+        raise ValueError(f"hessian must be a finite matrix of shape ({n}, {n}).")
+    return matrix
