@@ -41,10 +41,10 @@ def learn_conditions(
 
 
 def _best(dimensions: Sequence[Dimension], having: Array, lacking: Array) -> Condition | None:
-    """Choices are preferred to thresholds, and then the parent that was suggested last."""
+    """Among equals, a choice wins; then the number with fewest values; then the last suggested."""
     parents = np.flatnonzero(~np.isnan(having).any(axis=0)).tolist()[::-1]
     best, fewest = None, len(lacking)
-    for parent in sorted(parents, key=lambda i: dimensions[i].ordered):
+    for parent in sorted(parents, key=lambda i: dimensions[i].size if dimensions[i].ordered else 0):
         if dimensions[parent].ordered:
             condition = _interval(parent, dimensions[parent], having, lacking)
         else:

@@ -5,7 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from optuna import Study
+from optuna.logging import get_logger
 from optuna.trial import FrozenTrial
+
+logger = get_logger("optuna.newuoa")  # under Optuna's logger, so that its verbosity applies
 
 
 def all_trials(study: Study) -> list[FrozenTrial]:

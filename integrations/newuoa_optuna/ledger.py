@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from datetime import datetime
 
 import numpy as np
 from optuna.trial import FrozenTrial, TrialState
@@ -59,8 +58,8 @@ def _has_result(trial: FrozenTrial) -> bool:
     return trial.state == TrialState.COMPLETE
 
 
-def _completion(trial: FrozenTrial) -> tuple[datetime, int]:
-    return trial.datetime_complete or datetime.min, trial.number
+def _completion(trial: FrozenTrial) -> tuple[float, int]:
+    return trial.datetime_complete.timestamp() if trial.datetime_complete else 0.0, trial.number
 
 
 class Ledger:

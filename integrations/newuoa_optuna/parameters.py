@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,6 +16,7 @@ from optuna.distributions import (
 from optuna.trial import FrozenTrial
 
 from newuoa_tune.tuner.dimensions import Categorical, Dimension, Integer, Real
+from newuoa_tune.tuner.space import Axis, Space
 from newuoa_tune.tuner.spellings import parse_dimension
 
 from .plan import Plan
@@ -153,6 +154,11 @@ class RangeLog:
 
 def _ends(distribution: BaseDistribution) -> tuple[float, float]:
     return float(getattr(distribution, "low", 0)), float(getattr(distribution, "high", 0))
+
+
+def check_count(parameters: Iterable[Parameter]) -> None:
+    """Refuse more parameters than the tuner takes."""
+    Space([Axis(parameter.name, parameter.dimension) for parameter in parameters])
 
 
 def parse_search_space(search_space: Any) -> dict[str, Parameter]:

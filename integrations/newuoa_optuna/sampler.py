@@ -10,20 +10,16 @@ from typing import Any, Literal
 
 from optuna import Study
 from optuna.distributions import BaseDistribution, FloatDistribution
-from optuna.logging import get_logger
 from optuna.samplers import BaseSampler
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from newuoa_tune.tuner.proposer import check_noise, check_seed
-from newuoa_tune.tuner.space import Axis, Space
 
 from . import host
-from .parameters import Parameter, parse_search_space
+from .parameters import Parameter, check_count, parse_search_space
 from .plan import Plan
 from .search import Search
-
-_logger = get_logger("optuna.newuoa")  # under Optuna's logger, so that its verbosity applies
 
 
 class NewuoaSampler(BaseSampler):
@@ -62,7 +58,7 @@ class NewuoaSampler(BaseSampler):
         noise: Literal["auto"] | float = "auto",
     ) -> None:
         self._declared = parse_search_space(search_space)
-        Space([Axis(p.name, p.dimension) for p in self._declared.values()])  # refuses too many
+        check_count(self._declared.values())
         self._seed = check_seed(seed)
         self._noise = check_noise(noise)
         self._lock = threading.Lock()
@@ -163,7 +159,7 @@ class NewuoaSampler(BaseSampler):
         if is_exhausted:
             with contextlib.suppress(RuntimeError):  # under ask and tell, there is no loop to stop
                 study.stop()
-                _logger.info("Every setting of the search space has been tried; stopping.")
+                host.logger.info("Every setting of the search space has been tried; stopping.")
 
     @contextlib.contextmanager
     def _search(self, study: Study) -> Iterator[tuple[Search, list[FrozenTrial]]]:

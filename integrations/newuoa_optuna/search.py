@@ -10,7 +10,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
 from newuoa_tune.tuner.design import design_coordinate
@@ -22,7 +21,7 @@ from newuoa_tune.tuner.space import Axis, Space
 from . import host
 from .conditions import learn_conditions
 from .ledger import Ledger, Rows
-from .parameters import Parameter
+from .parameters import Parameter, check_count
 from .plan import Plan
 
 # An objective may yet ask for something new, so a space that was only inferred is not called
@@ -65,7 +64,7 @@ class Search:
         asking.distributions = {**trial.distributions, wanted.name: wanted.distribution}
         if known is not None:
             return self._plan(asking, list(parameters.values()), pinned)
-        Space([Axis(p.name, p.dimension) for p in parameters.values()])  # refuses too many
+        check_count(parameters.values())
         plan = copy.deepcopy(Plan.read(trial))
         wanted.add_to(plan, self._first_coordinate(trial, wanted))
         return plan
@@ -97,6 +96,7 @@ class Search:
                     fixed[i] = parameter.dimension._encode(imposed[parameter.name])
         point = self._proposer.propose(history, trial.number, fixed)
         if point is None:
+            host.logger.info(f"Trial {trial.number} repeats a setting, as no new one is left.")
             point = _repeat(history, fixed)
         for parameter, coordinate in zip(parameters, point.tolist(), strict=True):
             if not math.isnan(coordinate):
@@ -149,11 +149,10 @@ def _repeat(history: History, fixed: Array) -> Array:
     losses = np.concatenate([history.values, np.zeros(len(history.pending))])
     counts = Counter(point.tobytes() for point in points)
     misfits = (np.abs(points - fixed) > 0).sum(axis=1)
-    repeats = [counts[point.tobytes()] for point in points]
-    best = np.lexsort([losses, repeats, ~np.isfinite(losses), misfits])[0]
+    repeats = np.array([counts[point.tobytes()] for point in points])
+    best = np.lexsort((losses, repeats, ~np.isfinite(losses), misfits))[0]
     return np.where(np.isnan(fixed), points[best], fixed)
 
 
 def _fits(trial: FrozenTrial, parameter: Parameter) -> bool:
-    distribution: BaseDistribution | None = trial.distributions.get(parameter.name)
-    return distribution is None or distribution == parameter.distribution
+    return trial.distributions.get(parameter.name, parameter.distribution) == parameter.distribution

@@ -1,0 +1,85 @@
+"""A finite space ends the search, but only when nothing can be left."""
+
+from collections import Counter
+
+from optuna.distributions import IntDistribution
+from sampler_support import are_distinct, new_study, run, settings
+
+from newuoa_tune import NewuoaSampler
+
+
+def grid(trial):
+    return trial.suggest_int("a", 1, 4) + trial.suggest_int("b", 1, 3)
+
+
+def test_integers_are_not_repeated():
+    study = run(lambda trial: abs(trial.suggest_int("n", 1, 100) - 37), 50)
+    assert len(study.trials) == 50 and are_distinct(study)
+
+
+def test_optimize_ends_when_every_setting_is_tried():
+    study = run(grid, 50)
+    assert len(study.trials) == 12 and are_distinct(study)
+
+
+def test_a_tiny_space_ends_at_once_if_declared_and_otherwise_after_ten_trials():
+    def objective(trial):
+        return trial.suggest_int("depth", 2, 3)
+
+    declared = NewuoaSampler({"depth": IntDistribution(2, 3)}, seed=0)
+    assert len(run(objective, 50, sampler=declared).trials) == 2
+    assert list(Counter(settings(run(objective, 50))).values()) == [5, 5]
+
+
+def test_every_branch_is_finished_first():
+    def objective(trial):
+        kind = trial.suggest_categorical("kind", ["a", "b", "c"])
+        return 0.0 if kind == "a" else trial.suggest_int(kind, 1, 6)
+
+    study = run(objective, 50)
+    assert len(study.trials) == 13 and are_distinct(study)
+
+
+def test_failed_settings_count_as_tried():
+    study = run(lambda trial: 1 / (grid(trial) - 4), 50)
+    assert len(study.trials) == 12 and are_distinct(study)
+
+
+def test_one_continuous_branch_keeps_the_search_going():
+    def objective(trial):
+        n = trial.suggest_int("n", 1, 12)
+        return 5 + trial.suggest_float("x", 0, 1) if n == 12 else n
+
+    assert len(run(objective, 25).trials) == 25
+
+
+def test_a_dependent_range_is_never_taken_for_exhausted_too_soon():
+    def objective(trial):
+        return trial.suggest_int("part", 0, trial.suggest_int("total", 0, 5))
+
+    study = run(objective, 40)
+    assert len(study.trials) == 40 or len(set(settings(study))) == 21
+
+
+def test_a_widened_range_continues_an_exhausted_search():
+    study = run(lambda trial: trial.suggest_int("n", 1, 10), 50)
+    study.optimize(lambda trial: trial.suggest_int("n", 1, 15), n_trials=50)
+    assert {trial.params["n"] for trial in study.trials} == set(range(1, 16))
+    assert len(study.trials) <= 16  # the first trial is planned before the new range shows
+
+
+def test_enqueued_trials_still_run():
+    study = run(grid, 50)
+    for _ in range(3):
+        study.enqueue_trial({"a": 1, "b": 1})
+    study.optimize(grid, n_trials=50)
+    assert len(study.trials) == 15
+
+
+def test_ask_still_gets_values_and_repeats_the_best_first():
+    study = new_study()
+    for _ in range(24):
+        trial = study.ask()
+        study.tell(trial, grid(trial))
+    assert study.trials[12].params == {"a": 1, "b": 1}
+    assert set(Counter(settings(study)).values()) == {2}

@@ -1,0 +1,52 @@
+"""Threads and processes share one study, and one seed."""
+
+import multiprocessing
+import threading
+
+import pytest
+from optuna.trial import TrialState
+from sampler_support import PATIENCE, are_distinct, bowl, branching, new_study, open_storage, work
+
+
+def test_threads_get_distinct_and_useful_points():
+    wave = threading.Barrier(4, timeout=PATIENCE)
+
+    def objective(trial):
+        wave.wait()
+        loss = bowl(trial)
+        wave.wait()
+        return loss
+
+    study = new_study()
+    study.optimize(objective, n_trials=40, n_jobs=4)
+    assert are_distinct(study)
+    assert study.best_value < 1e-3
+
+
+def test_threads_discover_branches_together():
+    study = new_study()
+    study.optimize(branching, n_trials=40, n_jobs=4)
+    assert {trial.state for trial in study.trials} == {TrialState.COMPLETE}
+    assert {trial.params["model"] for trial in study.trials} == {"tree", "kernel", "plain"}
+
+
+@pytest.mark.parametrize("file", ["study.db", "study.log"])
+def test_processes_get_distinct_and_useful_points_though_one_is_killed(tmp_path, file):
+    path = tmp_path / file
+    study = new_study(storage=open_storage(path), study_name="s")
+    context = multiprocessing.get_context("spawn")
+    start, stuck = context.Barrier(3), context.Event()
+    workers = [context.Process(target=work, args=(path, start, e)) for e in (stuck, None, None)]
+    for worker in workers:
+        worker.start()
+    is_stuck = stuck.wait(PATIENCE)
+    workers[0].kill()
+    for worker in workers:
+        worker.join(PATIENCE)
+    assert is_stuck and [worker.exitcode for worker in workers[1:]] == [0, 0]
+
+    study.optimize(bowl, n_trials=8)
+    assert len(study.get_trials(states=[TrialState.COMPLETE])) == 34
+    assert len(study.get_trials(states=[TrialState.RUNNING])) == 1
+    assert are_distinct(study)
+    assert study.best_value < 1e-3
