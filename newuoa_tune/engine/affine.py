@@ -14,7 +14,7 @@ from newuoa_tune.engine._types import Array, BallSolver
 
 _TINY = 1e-150  # keeps a denominator positive, and its quotient's square finite
 _OVERSHOOT = 1 + 2e-15  # carries a step past its bound, so that clipping lands exactly on it
-_NEAR_BOUND = 1e-4  # section 4: a variable within this many radii of a bound can be active
+NEAR_BOUND = 1e-4  # section 4: a variable within this many radii of a bound can be active
 _PATH_SAMPLES = np.linspace(0.0, 1.0, 6)
 
 
@@ -30,6 +30,10 @@ class BoxQuadratic(NamedTuple):
         """Return g + H s."""
         return self.gradient + _times(self.hessian, point)
 
+    def bounds_ahead(self, gradient: Array) -> Array:
+        """Return the bound that each variable meets by going down the gradient."""
+        return np.where(gradient > 0, self.lower, self.upper)
+
     def clip(self, point: Array) -> Array:
         """Return the nearest point of the box."""
         return np.minimum(np.maximum(point, self.lower), self.upper)
@@ -40,11 +44,11 @@ Search = Callable[[BoxQuadratic, Array, Array, Array, Array | float], Array]
 
 
 def _times(matrix: Array, vector: Array) -> Array:
-    return matrix @ vector if vector.ndim == 1 else (matrix @ vector[..., None])[..., 0]
+    return matrix.dot(vector) if vector.ndim == 1 else (matrix @ vector[..., None])[..., 0]
 
 
 def _dot(a: Array, b: Array) -> Array:
-    return a @ b if a.ndim == 1 else np.einsum("ki,ki->k", a, b)[:, None]
+    return a.dot(b) if a.ndim == 1 else np.einsum("ki,ki->k", a, b)[:, None]
 
 
 def _ray(
@@ -92,8 +96,7 @@ def gradient_stage(
 ) -> Array:
     """Stage one: search along the gradient scaled by the room to move, (2.2) to (2.6)."""
     gradient = problem.gradient_at(point)
-    room = np.where(gradient > 0, point - problem.lower, problem.upper - point)
-    scale = np.minimum(room, radius)
+    scale = np.minimum(np.abs(problem.bounds_ahead(gradient) - point), radius)
     return search(problem, point, gradient, -scale * scale * gradient, radius)
 
 
@@ -108,7 +111,7 @@ def ellipsoid_axes(
     below, above = point - problem.lower, problem.upper - point
     axes = np.minimum(np.minimum(below, above), radius)
     if modified:
-        axes *= np.where(gradient > 0, below, above) > _NEAR_BOUND * radius
+        axes *= np.where(gradient > 0, below, above) > NEAR_BOUND * radius
     return axes
 
 
@@ -127,11 +130,11 @@ def ellipsoid_stage(
     if point.ndim > 1:
         direction = solve_ball(axes * gradient, scaled_hessian, 1.0)
     else:
-        free = axes.nonzero()[0]
+        free, direction = axes.nonzero()[0], np.zeros(len(point))
         if not len(free):
             return point
-        direction = np.zeros(len(point))
-        direction[free] = solve_ball((axes * gradient)[free], scaled_hessian[free][:, free], 1.0)
+        block = scaled_hessian.take(free, 0).take(free, 1)
+        direction[free] = solve_ball((axes * gradient)[free], block, 1.0)
     return search(problem, point, gradient, axes * direction, radius)
 
 

@@ -4,6 +4,9 @@ import numpy as np
 
 from newuoa_tune.engine._types import Array
 
+_NARROW = 0.2  # a range under this is rescaled, and does not shrink the default radius
+_VERY_UNEQUAL = 1e3
+
 
 def place(origin: Array, offset: Array, at_lower: Array, at_upper: Array, box: Array) -> Array:
     """Return ``origin + offset``, inside `box` (2, n) and exactly on the bounds it reaches."""
@@ -22,19 +25,29 @@ def take_step(point: Array, step: Array, box: Array) -> Array:
 class Frame:
     """Coordinates in which fixed variables are absent and the first radius is 1.
 
-    A variable whose range is under two radii gets a quarter of its range as its unit.
+    A variable whose range is under two radii gets a quarter of its range as its unit. If the radius
+    is left open and the ranges are very unequal, a wide variable gets a larger unit too, as far as
+    its starting value bears out that its scale is large.
 
     Attributes
     ----------
+    rho_beg : float
+        The first radius, in the user's units.
     box : ndarray of shape (2, n)
         The lower and upper bounds of the free variables, measured from the origin.
     """
 
-    def __init__(self, x0: Array, lower: Array, upper: Array, rho_beg: float) -> None:
+    def __init__(self, x0: Array, lower: Array, upper: Array, rho_beg: float | None) -> None:
         with np.errstate(over="ignore"):
             width = upper - lower
         self._x0, self._free = x0, np.flatnonzero(width / 4 > 0)
-        self._unit = np.where(width < 2 * rho_beg, width / 4, rho_beg)[self._free]
+        width = width[self._free]
+        self.rho_beg = rho_beg or float(width[width >= _NARROW].min(initial=4.0) / 4)
+        self._unit = np.where(width < 2 * self.rho_beg, width / 4, self.rho_beg)
+        if rho_beg is None:
+            wide = np.isfinite(width) & (width / _VERY_UNEQUAL > width.min(initial=np.inf))
+            size = np.minimum(np.abs(x0[self._free]), width / 4)
+            self._unit = np.maximum(self._unit, wide * size)
         self._user_box = np.array([lower, upper])[:, self._free]
         self.move_to(x0)
         self.bounded = bool(np.isfinite(self.box).any())

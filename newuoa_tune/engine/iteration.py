@@ -14,7 +14,7 @@ from newuoa_tune.engine.geometry import geometry_step
 from newuoa_tune.engine.interpolation import Trial
 from newuoa_tune.engine.model import Model
 from newuoa_tune.engine.radii import Radii
-from newuoa_tune.engine.steps import tolerable_error, trust_region_step
+from newuoa_tune.engine.steps import StepMethod, tolerable_error, trust_region_step
 
 
 class Phase(Enum):
@@ -33,8 +33,8 @@ class Phase(Enum):
 class Iteration:
     """The state of the loop between two evaluations; `point` is the one to evaluate."""
 
-    def __init__(self, model: Model, frame: Frame, radii: Radii, subproblem: str) -> None:
-        self.model, self.frame, self.radii, self.subproblem = model, frame, radii, subproblem
+    def __init__(self, model: Model, frame: Frame, radii: Radii, method: StepMethod) -> None:
+        self.model, self.frame, self.radii, self.method = model, frame, radii, method
         self.phase = Phase.TRUST_REGION
         self.point = self._step = np.zeros(len(model.gradient))
         self._length = self._ratio = 0.0  # of the latest trust-region step
@@ -57,7 +57,7 @@ class Iteration:
     def _trust_region(self) -> Phase:
         """Step 1 (boxes 2, 3, 14 and 15)."""
         radii = self.radii
-        self._step = trust_region_step(self.model, radii.delta, self._room(), self.subproblem)
+        self._step = trust_region_step(self.model, radii.delta, self._room(), self.method)
         self._length = min(math.sqrt(self._step.dot(self._step)), radii.delta)
         self._predicted = self.model.change(self._step)
         is_short = self._length < radii.rho / 2 or not self._predicted < 0  # (0.10)

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from newuoa_tune.engine._types import Array
 from newuoa_tune.engine.checks import (
     check_box,
-    check_choice,
     check_count,
     check_positive,
     check_start,
@@ -19,8 +18,9 @@ from newuoa_tune.engine.initial import InitialPoints
 from newuoa_tune.engine.iteration import Iteration, Phase
 from newuoa_tune.engine.model import Model
 from newuoa_tune.engine.radii import Radii
-from newuoa_tune.engine.steps import BALL_SOLVERS
+from newuoa_tune.engine.steps import StepMethod, default_solver
 from newuoa_tune.engine.values import first_values, moderate
+from newuoa_tune.engine.warp import RunningWarp
 
 # Radii in units of rho_beg. H holds their fourth powers, and sigma's weights their sixth.
 _LEAST_RADIUS, _GREATEST_RADIUS = 1e-30, 1e30
@@ -50,12 +50,17 @@ class Newuoa:
         Bounds, which may be infinite or equal.
     rho_beg, rho_end : float
         The first and last resolution. A variable whose range is under ``2 * rho_beg`` is rescaled.
+        With ``rho_beg=None`` it is chosen from the box.
     npt : int, optional
         The number of interpolation points, from n + 2 to (n + 1)(n + 2) / 2. By default 2n + 1.
     hessian : array_like of shape (n, n), optional
         A guess at the second derivatives, which the first model departs from as little as it can.
     subproblem : {"auto", "cg", "exact", "dogleg"}
         The solver for the trust-region ball, or for the ellipsoid if there are bounds.
+    active_set : {"modified", "basic"}
+        The form of the affine-scaling step.
+    warp : bool
+        Whether to model a fitted, increasing function of the values.
 
     Attributes
     ----------
@@ -71,32 +76,36 @@ class Newuoa:
         *,
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
-        rho_beg: float,
+        rho_beg: float | None,
         rho_end: float,
         npt: int | None = None,
         hessian: ArrayLike | None = None,
         subproblem: str = "auto",
+        active_set: str = "modified",
+        warp: bool = False,
     ) -> None:
         start = check_start(x0)
         box = check_box(lower, upper, len(start))
-        rho_beg, rho_end = check_positive("rho_beg", rho_beg), check_positive("rho_end", rho_end)
-        if rho_end > rho_beg:
+        rho_end = check_positive("rho_end", rho_end)
+        if rho_beg is not None and check_positive("rho_beg", rho_beg) < rho_end:
             raise ValueError(f"rho_end={rho_end} exceeds rho_beg={rho_beg}; lower rho_end.")
-        check_choice("subproblem", subproblem, ["auto", *BALL_SOLVERS])
         self.best_x, self.best_value = start.clip(*box), math.inf
         self.stop: Stop | None = None
         self._frame = Frame(self.best_x.copy(), box[0], box[1], rho_beg)
-        self._npt = _check_npt(npt, len(start), self._frame.box.shape[1])
+        n_free = self._frame.box.shape[1]
+        self._npt = _check_npt(npt, len(start), n_free)
         self._prior = None if hessian is None else _check_hessian(hessian, len(start))
-        self._subproblem = "cg" if subproblem == "auto" else subproblem
-        self._rho_beg, self._radii = rho_beg, Radii(max(rho_end / rho_beg, _LEAST_RADIUS))
+        auto = default_solver(n_free, self._frame.bounded)
+        self._method = StepMethod.named(subproblem, active_set, auto)
+        self._radii = Radii(max(rho_end / self._frame.rho_beg, _LEAST_RADIUS))
+        self._warping = RunningWarp(n_free) if warp else None
         self._unit = 1.0  # of the model's values
         self._start(self._radii.rho)
 
     @property
     def rho(self) -> float:
         """The current resolution, which falls from rho_beg to rho_end."""
-        return self._rho_beg * self._radii.rho
+        return self._frame.rho_beg * self._radii.rho
 
     def ask(self) -> Array | None:
         """Return the point whose value is needed next, or None if the run is over."""
@@ -148,15 +157,25 @@ class Newuoa:
         if prior is not None:
             prior = self._frame.scale_hessian(prior) / self._unit
         model = Model(initial.interpolation_set(), values, prior)
-        return Iteration(model, self._frame, self._radii, self._subproblem)
+        if self._warping:
+            self._warping = RunningWarp(len(model.gradient))
+            for point, value, raw in zip(model.nodes.points, values, initial.values, strict=True):
+                if value == raw / self._unit:
+                    self._warping.record(self._frame.to_user(point), value)
+        return Iteration(model, self._frame, self._radii, self._method)
 
     def _tell_iteration(self, iteration: Iteration, value: float) -> None:
-        moderated = moderate(value / self._unit, iteration.model.values)
+        scaled = value / self._unit
+        warped = float(self._warping.warp(scaled)) if self._warping else scaled
+        moderated = moderate(warped, iteration.model.values)
         if moderated is None:
             self._restart(self._radii.delta)
-        else:
-            iteration.absorb(moderated)
-            self._proceed(iteration)
+            return
+        iteration.absorb(moderated)
+        if self._warping and moderated == warped:
+            self._warping.record(self._pending, scaled)
+            self._warping.revise(iteration.model, self._frame)
+        self._proceed(iteration)
 
     def _proceed(self, iteration: Iteration) -> None:
         self._stage = iteration

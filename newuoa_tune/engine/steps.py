@@ -1,43 +1,88 @@
 """The engine's trust-region step, with and without bounds."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from newuoa_tune.engine._types import Array, BallSolver
-from newuoa_tune.engine.affine import BoxQuadratic, ellipsoid_stage, gradient_stage
+from newuoa_tune.engine.affine import NEAR_BOUND, BoxQuadratic, ellipsoid_stage, gradient_stage
 from newuoa_tune.engine.cg import cg_step, least_curvature
+from newuoa_tune.engine.checks import check_choice
+from newuoa_tune.engine.dogleg import dogleg_step
 from newuoa_tune.engine.exact import exact_step
 from newuoa_tune.engine.model import Model
 
-BALL_SOLVERS: dict[str, BallSolver] = {"cg": cg_step, "exact": exact_step}
+BALL_SOLVERS: dict[str, BallSolver] = {"cg": cg_step, "exact": exact_step, "dogleg": dogleg_step}
+_EXACT_UP_TO = 20  # variables; beyond this an eigendecomposition costs more than CG
+_MAX_REPEATS = 4
 
 
-def trust_region_step(model: Model, radius: float, room: Array | None, subproblem: str) -> Array:
+class StepMethod(NamedTuple):
+    """A solver for the ball or ellipsoid, and whether the active set is the modified one."""
+
+    solve_ball: BallSolver
+    modified: bool
+
+    @classmethod
+    def named(cls, subproblem: str, active_set: str, auto: str) -> "StepMethod":
+        """Look up the user's choices; `auto` is the solver that "auto" stands for."""
+        check_choice("subproblem", subproblem, ["auto", *BALL_SOLVERS])
+        check_choice("active_set", active_set, ["modified", "basic"])
+        solver = BALL_SOLVERS[auto if subproblem == "auto" else subproblem]
+        return cls(solver, active_set == "modified")
+
+    def two_stages(self, problem: BoxQuadratic, start: Array, radius: float) -> tuple[Array, Array]:
+        """Return the points that the two stages of the affine-scaling step reach."""
+        first = gradient_stage(problem, start, radius)
+        return first, ellipsoid_stage(
+            problem, first, radius, self.solve_ball, modified=self.modified
+        )
+
+
+def default_solver(n: int, bounded: bool) -> str:
+    """Return Powell's own solver, except where the exact one measures better."""
+    return "exact" if bounded and n <= _EXACT_UP_TO else "cg"
+
+
+def trust_region_step(model: Model, radius: float, room: Array | None, method: StepMethod) -> Array:
     """Approximately minimise the model within the radius and between the rows of `room`."""
-    if room is None and subproblem == "cg":
+    if room is None and method.solve_ball is cg_step:
         return cg_step(model.gradient, model.hessian, radius)
     gradient, hessian = model.gradient, model.hessian.dense()
+    if not math.isfinite(hessian.sum()):
+        return gradient * math.nan
     if room is None:
-        return BALL_SOLVERS[subproblem](gradient, hessian, radius)
+        return method.solve_ball(gradient, hessian, radius)
     size = radius * math.sqrt(gradient.dot(gradient)) or 1.0
     problem = BoxQuadratic(gradient / size, hessian / size, room[0], room[1])
-    return bounded_step(problem, radius, BALL_SOLVERS[subproblem])
+    return bounded_step(problem, radius, method)
 
 
-def bounded_step(
-    problem: BoxQuadratic, radius: float, solve_ball: BallSolver, modified: bool = True
-) -> Array:
-    """Iterate the two-stage affine-scaling step on the model."""
-    step = np.zeros(len(problem.gradient))
-    left = radius
-    for _ in range(3):
-        step = gradient_stage(problem, step, left)
-        step = ellipsoid_stage(problem, step, left, solve_ball, modified=modified)
+def bounded_step(problem: BoxQuadratic, radius: float, method: StepMethod) -> Array:
+    """Take the two-stage affine-scaling step on the model, and repeat it if bounds cut it short.
+
+    NEWUOA reads a short step as a sign of convergence, which a narrow ellipsoid must not fake.
+    As in the paper, the step can be up to two radii long.
+    """
+    step, left = np.zeros(len(problem.gradient)), radius
+    negligible = 0.01 * _free_slope(problem, step, problem.gradient)
+    for _ in range(_MAX_REPEATS):
+        _, step = method.two_stages(problem, step, left)
+        gradient = problem.gradient_at(step)
+        # The method freezes a variable just short of a bound; the optimum is on it.
+        ahead = problem.bounds_ahead(gradient)
+        np.copyto(step, ahead, where=np.abs(ahead - step) <= NEAR_BOUND * left)
         left = radius - math.sqrt(step.dot(step))
-        if left < 0.1 * radius:
+        if left < 0.5 * radius or _free_slope(problem, step, gradient) <= negligible:
             break
     return step
+
+
+def _free_slope(problem: BoxQuadratic, step: Array, gradient: Array) -> float:
+    """Return the norm of the gradient without the entries that push against a bound reached."""
+    free = gradient * (step != problem.bounds_ahead(gradient))
+    return math.sqrt(free.dot(free))
 
 
 def tolerable_error(model: Model, step: Array, rho: float, room: Array | None) -> float:

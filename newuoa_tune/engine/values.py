@@ -35,6 +35,6 @@ def moderate(value: float, values: Array) -> float | None:
     """
     best, worst = float(values.min()), float(values.max())
     spread = max(worst - best, 1e-8 * abs(best)) or 1.0
-    if value > best + _HUGE_RISE * spread:
+    if not value <= best + _HUGE_RISE * spread:
         return best + spread
     return value if value >= max(best - _HUGE_FALL * spread, -1e50) else None

@@ -1,0 +1,122 @@
+"""`minimize`: the engine run to the end on a Python function."""
+
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from newuoa_tune.engine import Newuoa, Stop
+from newuoa_tune.engine.checks import check_count
+from newuoa_tune.engine.conventions import (
+    STOPPED_BY_CALLBACK,
+    Reporter,
+    as_args,
+    as_value,
+    check_leftovers,
+    pop_alias,
+    start_in_box,
+)
+
+_STATUS = {Stop.CONVERGED: 0, Stop.ALL_FIXED: 0, Stop.NO_FINITE_VALUE: 2, Stop.DIVERGED: 3}
+
+
+def minimize(
+    fun: Callable[..., Any],
+    x0: ArrayLike,
+    args: Any = (),
+    *,
+    bounds: Any = None,
+    rho_beg: float | None = None,
+    rho_end: float = 1e-6,
+    npt: int | None = None,
+    max_evals: int | None = None,
+    subproblem: str = "auto",
+    warp: bool = False,
+    callback: Callable[..., Any] | None = None,
+    **options: Any,
+) -> OptimizeResult:
+    """Minimise a smooth function without derivatives, by Powell's NEWUOA kept inside bounds.
+
+    It also works as ``scipy.optimize.minimize(fun, x0, method=minimize)``. For noisy values, use
+    `Tuner`.
+
+    Parameters
+    ----------
+    fun : callable
+        ``fun(x, *args) -> float``. NaN and both infinities count as failures, which the search
+        steers away from. It is never called outside the bounds.
+    x0 : array_like of shape (n,)
+        The start, which is evaluated first.
+    args : tuple
+        Extra arguments of `fun`.
+    bounds : scipy.optimize.Bounds or sequence of (lower, upper), optional
+        None or an infinity means no bound. Equal bounds fix a variable.
+    rho_beg : float, optional
+        The length of the first steps: about a tenth of the distance you expect x to move. By
+        default 1, or a quarter of the narrowest range if that is less.
+    rho_end : float
+        The accuracy wanted in x. A variable that is rescaled for its range has it in proportion.
+    npt : int, optional
+        The number of interpolation points, from n + 2 to (n + 1)(n + 2) / 2. By default 2n + 1.
+    max_evals : int, optional
+        The most calls of `fun`. By default 1000 n.
+    subproblem : {"auto", "cg", "exact", "dogleg"}
+        The solver for the trust-region step: Powell's truncated conjugate gradients, More and
+        Sorensen's method, or the implicit piecewise dogleg. "auto" is "exact" with bounds and at
+        most 20 variables, and "cg" otherwise.
+    warp : bool
+        Model a fitted, increasing function of the values. It saves evaluations where `fun` is an
+        increasing function of a quadratic, and is slow beyond about 30 variables.
+    callback : callable, optional
+        Called after each evaluation with the best point so far, as ``callback(x)`` or
+        ``callback(intermediate_result)``. It can raise StopIteration to end the run.
+    **options
+        SciPy's spellings, which take precedence: ``tol``, ``xtol``, ``xatol``, ``rhoend`` and
+        ``final_tr_radius`` for `rho_end`; ``rhobeg`` and ``initial_tr_radius`` for `rho_beg`;
+        ``maxfev``, ``maxfun`` and ``maxiter`` for `max_evals`; and ``disp``. ``constraints`` are
+        refused, and anything else is ignored with a warning.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        ``x`` and ``fun`` are the best finite point, ``nfev`` and ``nit`` both count evaluations,
+        and ``success``, ``status`` and ``message`` say why the run ended. The statuses are 0 for
+        convergence, 1 for `max_evals`, 2 for no finite value, 3 for a function without a lower
+        limit, and 99 for the callback.
+
+    Examples
+    --------
+    >>> from newuoa_tune import minimize
+    >>> result = minimize(lambda x: (x[0] - 3) ** 2 + x[1] ** 2, [0, 1], bounds=[(0, 2), (1, 5)])
+    >>> result.x
+    array([2., 1.])
+    """
+    start, box = start_in_box(x0, bounds)
+    rho_beg = pop_alias(options, rho_beg, "rhobeg", "initial_tr_radius")
+    rho_end = pop_alias(options, rho_end, "rhoend", "final_tr_radius", "xtol", "xatol", "tol")
+    max_evals = pop_alias(options, max_evals, "maxfev", "maxfun", "maxiter")
+    budget = 1000 * len(start) if max_evals is None else check_count("max_evals", max_evals, 1)
+    check_leftovers("newuoa_tune.minimize", options)
+    reporter, args = Reporter(callback, options), as_args(args)
+    engine = Newuoa(
+        start,
+        lower=box[0],
+        upper=box[1],
+        rho_beg=rho_beg,
+        rho_end=rho_end,
+        npt=npt,
+        subproblem=subproblem,
+        warp=warp,
+    )
+    outcome, count = (1, f"Stopped after max_evals={budget} evaluations; raise it to go on."), 0
+    while count < budget:
+        engine.tell(as_value(fun(engine.ask(), *args)))
+        count += 1
+        if reporter.should_stop(engine.best_x, engine.best_value):
+            outcome = STOPPED_BY_CALLBACK
+            break
+        if engine.stop:
+            outcome = _STATUS[engine.stop], engine.stop.value
+            break
+    return reporter.result(outcome, x=engine.best_x, fun=engine.best_value, nfev=count, nit=count)

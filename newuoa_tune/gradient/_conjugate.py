@@ -1,0 +1,138 @@
+"""Deng and Chen's two modified Polak-Ribiere-Polyak algorithms."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from numpy.typing import ArrayLike
+from scipy.optimize import OptimizeResult
+
+from newuoa_tune.engine._types import Array
+from newuoa_tune.engine.checks import check_choice, check_count, check_positive, check_start
+from newuoa_tune.engine.conventions import (
+    Outcome,
+    Reporter,
+    check_leftovers,
+    pop_alias,
+)
+from newuoa_tune.gradient._descent import DIVERGED, FAR, STALLED, Descent
+from newuoa_tune.gradient._line import Line
+from newuoa_tune.gradient._objective import Objective
+from newuoa_tune.gradient._scaling import Sample, piecewise_ratio, polynomial_ratio
+
+_GAP = 0.2  # least difference between samples' distances from the minimum, in steps
+_MOST_SAMPLES = 3  # with their slopes, these determine an F of degree 6
+
+
+def invariant_cg(
+    fun: Callable[..., Any],
+    x0: ArrayLike,
+    args: Any = (),
+    *,
+    jac: Callable[..., Any] | bool,
+    scaling: str = "polynomial",
+    gtol: float = 1e-5,
+    maxiter: int | None = None,
+    callback: Callable[..., Any] | None = None,
+    **options: Any,
+) -> OptimizeResult:
+    """Minimise by conjugate gradients that are invariant to polynomial scaling of the values.
+
+    If ``fun = F(q)``, with q a convex quadratic and F an increasing polynomial, the iterates are
+    those for q itself, so n steps reach the minimum. There are no bounds.
+
+    Parameters
+    ----------
+    fun, x0, args
+        As for `newuoa_tune.minimize`.
+    jac : callable or True
+        ``jac(x, *args)`` returns the gradient; True means that `fun` returns it after the value.
+    scaling : {"polynomial", "piecewise", "none"}
+        How F is recovered from each line search: as one polynomial, which is exact up to degree 4
+        at least, or as quadratic pieces, which is exact for degree 2. "none" is the plain method.
+    gtol : float
+        Stop when the gradient's norm is below this.
+    maxiter : int, optional
+        The most line searches. By default 200 n.
+    callback : callable, optional
+        Called after each line search, as ``callback(x)`` or ``callback(intermediate_result)``. It
+        can raise StopIteration to end the run.
+    **options
+        SciPy's ``tol``, which replaces `gtol`, and ``disp``. ``bounds`` and ``constraints`` are
+        refused.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        With ``x``, ``fun``, ``jac``, ``nit``, ``nfev``, ``njev``, ``success``, ``status`` and
+        ``message``.
+    """
+    x, objective = check_start(x0), Objective(fun, args, jac)
+    check_choice("scaling", scaling, ["polynomial", "piecewise", "none"])
+    gtol = check_positive("gtol", pop_alias(options, gtol, "tol"))
+    maxiter = 200 * len(x) if maxiter is None else check_count("maxiter", maxiter, 0)
+    if options.pop("bounds", None) is not None:
+        raise ValueError("invariant_cg does not take bounds. Use affine_trust_region for those.")
+    check_leftovers("invariant_cg", options)
+    reporter = Reporter(callback, options)
+    return _Conjugate(objective, x, scaling).run(gtol, maxiter, reporter)
+
+
+class _Conjugate(Descent):
+    """The iterate and the next search direction."""
+
+    def __init__(self, objective: Objective, x: Array, scaling: str) -> None:
+        super().__init__(objective, x)
+        self._scaling, self._direction, self._step = scaling, -self.gradient, 1.0
+
+    def slope(self) -> float:
+        return math.hypot(*self.gradient)
+
+    def iterate(self) -> Outcome | None:
+        """Search along the direction, and find the next by steps 4 and 5 of Algorithm I."""
+        old, old_norm = self.gradient, self.slope()
+        unit = self._direction / math.hypot(*self._direction)
+        line = Line(self.objective, self.x, self.value, old, unit)
+        minimum = line.minimum(self._step)
+        x, gradient = line.at(minimum)
+        if (x == self.x).all():
+            was_steepest, self._direction = (self._direction == -old).all(), -old
+            return STALLED if was_steepest else None
+        self.x, self.value, self.gradient, self._step = x, minimum.value, gradient, minimum.step
+        if minimum.step > FAR:
+            return DIVERGED
+        ratio = _scaling_ratio(line, minimum, self._scaling)
+        beta = (gradient / old_norm).dot((ratio * gradient - old) / old_norm)
+        self._direction = beta * self._direction - gradient
+        if not self._direction.dot(gradient / old_norm) < 0:
+            self._direction = -gradient
+        return None
+
+
+def _scaling_ratio(line: Line, minimum: Sample, scaling: str) -> float:
+    """Return rho_k, or 1 if the line does not look like an increasing function of a parabola."""
+    start = line.samples[0]
+    if scaling == "none" or start.value - minimum.value <= 1e-10 * abs(start.value):
+        return 1.0  # a fall this small is mostly rounding
+    chosen = _well_spread(line.samples, minimum, either_side=scaling == "polynomial")
+    if len(chosen) < 2:
+        chosen = _well_spread([start, line.sample(minimum.step / 2)], minimum, either_side=False)
+    if len(chosen) < 2:
+        return 1.0
+    if scaling == "polynomial":
+        ratio = polynomial_ratio(chosen, minimum)
+    else:
+        ratio = piecewise_ratio([*sorted(chosen), minimum])
+    return ratio if 0 < ratio < math.inf else 1.0
+
+
+def _well_spread(samples: list[Sample], minimum: Sample, either_side: bool) -> list[Sample]:
+    """Choose samples, the start first, that meet (7) by a margin that keeps rounding small."""
+    chosen, distances = samples[:1], [0.0, 1.0]
+    for sample in samples[1:]:
+        offset = sample.step / minimum.step - 1
+        usable = sample.slope * offset > 0 and offset < (1 if either_side else 0)
+        if usable and all(abs(abs(offset) - distance) >= _GAP for distance in distances):
+            chosen.append(sample)
+            distances.append(abs(offset))
+    return chosen[:_MOST_SAMPLES]
