@@ -1,0 +1,117 @@
+"""The parts of a checkpoint as JSON values. docs/search.md describes the format."""
+
+from __future__ import annotations
+
+import base64
+import math
+import zlib
+from typing import Any
+
+import numpy as np
+
+from newuoa_tune.tuner.dimensions import Categorical, Dimension, Integer, Quantiles, Real
+from newuoa_tune.tuner.space import Params, Space
+
+from .candidates import Candidate, Failure, Fold, Scores
+from .starts import subspaces
+
+
+def outline(dimension: Dimension) -> list[Any]:
+    """What identifies a dimension, in terms that do not depend on how its class is written."""
+    if isinstance(dimension, Real | Integer):
+        return ["range", dimension.low, dimension.high, bool(dimension.log), dimension.step]
+    if isinstance(dimension, Quantiles):
+        return ["quantiles", *(f"{dimension.inverse_cdf(p):.6g}" for p in (0.05, 0.3, 0.6, 0.95))]
+    assert isinstance(dimension, Categorical)
+    return ["choices", *dimension.choices]
+
+
+def write_rows(rows: Any) -> str:
+    """Pack row numbers. The steps between them are mostly 1, which compresses well."""
+    steps = np.diff(np.asarray(rows, dtype=np.int64), prepend=0).astype("<i8")
+    return base64.b64encode(zlib.compress(steps.tobytes())).decode()
+
+
+def read_rows(text: str) -> Any:
+    return np.cumsum(np.frombuffer(zlib.decompress(base64.b64decode(text)), dtype="<i8"))
+
+
+def write_candidate(candidate: Candidate, space: Space) -> dict[str, Any]:
+    point = space.encode(candidate.params)
+    index = int(point[0]) if space.has_branches else 0
+    subspace, own = subspaces(space)[index], space.decode(point)
+    return {
+        "number": candidate.number,
+        "batch": candidate.batch,
+        "subspace": index,
+        "params": {
+            name: _write_choice(own[name], dimension)
+            if isinstance(dimension, Categorical)
+            else candidate.params[name]
+            for name, dimension in subspace.items()
+        },
+        "folds": [_write_fold(fold) for fold in candidate.folds],
+    }
+
+
+def read_candidate(record: Any, space: Space) -> Candidate:
+    """The inverse of `write_candidate`. A malformed record raises one of Python's usual errors."""
+    number, batch = record["number"], record["batch"]
+    if not (type(number) is type(batch) is int and 0 <= batch <= number):
+        raise ValueError("bad number")
+    params = _read_params(record["params"], subspaces(space)[record["subspace"]], space)
+    return Candidate(number, batch, params, tuple(map(_read_fold, record["folds"])))
+
+
+def _write_choice(value: Any, dimension: Categorical) -> Any:
+    is_finite_float = type(value) is float and math.isfinite(value)
+    if value is None or type(value) in (bool, int, str) or is_finite_float:
+        return value
+    return {"choice": next(i for i, choice in enumerate(dimension.choices) if choice is value)}
+
+
+def _read_params(record: Params, subspace: dict[str, Any], space: Space) -> Params:
+    params = {
+        name: subspace[name].choices[value["choice"]] if isinstance(value, dict) else value
+        for name, value in record.items()
+    }
+    if params.keys() != subspace.keys() or any(params[n] not in subspace[n] for n in subspace):
+        raise ValueError("not in the space")
+    # Choices are the space's own objects, but a float must not be rounded by being decoded.
+    own = space.decode(space.encode(params))
+    ranges = [name for name in own if isinstance(subspace[name], Real | Quantiles)]
+    return own | {name: float(params[name]) for name in ranges}
+
+
+def _write_fold(fold: Fold) -> dict[str, Any]:
+    return {
+        "test": _write_scores(fold.test),
+        "train": _write_scores(fold.train),
+        "fit_time": fold.fit_time,
+        "score_time": fold.score_time,
+        "fitted": fold.fitted,
+        "error": fold.failure,
+    }
+
+
+def _read_fold(record: Any) -> Fold:
+    return Fold(
+        _read_scores(record["test"]),
+        _read_scores(record["train"]),
+        float(record["fit_time"]),
+        float(record["score_time"]),
+        None if record["error"] is None else Failure(*map(str, record["error"])),
+        bool(record["fitted"]),
+    )
+
+
+def _write_scores(scores: Scores) -> Any:
+    if isinstance(scores, dict):
+        return {name: _write_scores(score) for name, score in scores.items()}
+    return scores if scores is None or math.isfinite(scores) else str(scores)
+
+
+def _read_scores(record: Any) -> Scores:
+    if isinstance(record, dict):
+        return {name: float(score) for name, score in record.items()}
+    return None if record is None else float(record)
