@@ -119,7 +119,7 @@ class NewuoaSampler(BaseSampler):
     ) -> dict[str, Any]:
         """Plan the whole trial, and store the plan for other workers. Optuna calls this."""
         with self._search(study) as (search, trials):
-            plan = search.plan(trials[trial.number], host.pinned_params(study))
+            plan = search.plan(trials[trial.number], search_space, host.pinned_params(study))
             if plan != Plan():
                 plan.write(study, trial)
         return {

@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
 from newuoa_tune.tuner.design import design_coordinate
@@ -45,14 +46,14 @@ class Search:
         """Every parameter that a trial has asked for, in the order first met, or was declared."""
         found = {name: log.parameter for name, log in self.ledger.ranges.items()}
         for trial in self.ledger.unfinished:
-            for name, distribution in trial.distributions.items():
-                if name not in found:
-                    found[name] = Parameter.of(name, distribution)
+            found = _with(found, trial.distributions)
         return {**found, **self._declared}
 
-    def plan(self, trial: FrozenTrial, pinned: Mapping[str, Any]) -> Plan:
-        """Choose every parameter that the trial is expected to ask for."""
-        return self._plan(trial, list(self.parameters().values()), pinned)
+    def plan(
+        self, trial: FrozenTrial, offered: Mapping[str, BaseDistribution], pinned: Mapping[str, Any]
+    ) -> Plan:
+        """Choose every parameter that the trial is expected to ask for, or that is offered."""
+        return self._plan(trial, list(_with(self.parameters(), offered).values()), pinned)
 
     def amend(self, trial: FrozenTrial, wanted: Parameter, pinned: Mapping[str, Any]) -> Plan:
         """Choose a parameter that the plan lacks, or has outside its range; keep the rest."""
@@ -97,7 +98,7 @@ class Search:
         point = self._proposer.propose(history, trial.number, fixed)
         if point is None:
             host.logger.info(f"Trial {trial.number} repeats a setting, as no new one is left.")
-            point = _repeat(history, fixed)
+            point = self._proposer.space.snap(_repeat(history, fixed))
         for parameter, coordinate in zip(parameters, point.tolist(), strict=True):
             if not math.isnan(coordinate):
                 parameter.add_to(plan, coordinate)
@@ -143,6 +144,13 @@ class Search:
         return None if index is None else self.ledger.finished[index]
 
 
+def _with(
+    known: dict[str, Parameter], distributions: Mapping[str, BaseDistribution]
+) -> dict[str, Parameter]:
+    """The known parameters, followed by any new ones."""
+    return known | {n: Parameter.of(n, d) for n, d in distributions.items() if n not in known}
+
+
 def _repeat(history: History, fixed: Array) -> Array:
     """With nothing new left, check the noise: the best of the least repeated settings."""
     points = np.concatenate([history.points, history.pending])
@@ -151,7 +159,8 @@ def _repeat(history: History, fixed: Array) -> Array:
     misfits = (np.abs(points - fixed) > 0).sum(axis=1)
     repeats = np.array([counts[point.tobytes()] for point in points])
     best = np.lexsort((losses, repeats, ~np.isfinite(losses), misfits))[0]
-    return np.where(np.isnan(fixed), points[best], fixed)
+    # A trial that stopped early, or has only begun, leaves gaps.
+    return np.where(np.isnan(fixed), np.nan_to_num(points[best]), fixed)
 
 
 def _fits(trial: FrozenTrial, parameter: Parameter) -> bool:

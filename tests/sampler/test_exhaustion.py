@@ -83,3 +83,12 @@ def test_ask_still_gets_values_and_repeats_the_best_first():
         study.tell(trial, grid(trial))
     assert study.trials[12].params == {"a": 1, "b": 1}
     assert set(Counter(settings(study)).values()) == {2}
+
+
+def test_a_repeat_is_complete_beside_a_trial_that_has_only_begun():
+    study = new_study()
+    study.ask().suggest_float("constant", 1, 1)
+    for _ in range(6):
+        trial = study.ask()
+        study.tell(trial, trial.suggest_float("constant", 1, 1) + trial.suggest_int("n", 1, 2))
+    assert {trial.params["n"] for trial in study.trials[1:]} == {1, 2}
