@@ -1,7 +1,7 @@
 """Tune a support vector machine with several processes that share a study in a database.
 
     python examples/optuna_database.py
-    python examples/optuna_database.py postgresql://optuna@127.0.0.1/optuna --workers 4
+    python examples/optuna_database.py postgresql+psycopg2://USER:PASSWORD@HOST/DB --workers 4
 
 Without a URL it uses a temporary SQLite file. Run it with one URL on several machines and they
 work on one study. Run it again later and the study continues.
