@@ -81,9 +81,11 @@ def _read_header(
     """The recorded seed and folds, if the header is that of this search."""
     if not isinstance(header, dict) or header.get("format") != FORMAT:
         journal.refuse("is not a checkpoint of NewuoaSearchCV", "Use another path.")
-    if (version := header.get("version")) != VERSION:
+    with _reading(journal, line):
+        version = int(header["version"])
+    if version != VERSION:
         journal.refuse(
-            f"has format version {version!r}, and this release reads version {VERSION}",
+            f"has format version {version}, and this release reads version {VERSION}",
             "Upgrade newuoa-tune.",
         )
     with _reading(journal, line):
