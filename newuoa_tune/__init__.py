@@ -5,6 +5,7 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ._minimize import minimize
 from .tuner.dimensions import Categorical, Integer, Real
 from .tuner.tuner import SpaceExhausted, Tuner
 
@@ -21,6 +22,7 @@ __all__ = [
     "Real",
     "SpaceExhausted",
     "Tuner",
+    "minimize",
 ]
 
 # Loaded on first use, so that importing this package loads neither scikit-learn nor Optuna.

@@ -3,15 +3,25 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from .design import design_coordinate
+from .candidates import candidates
+from .design import design_point, design_size
 from .dimensions import Array, is_number
+from .features import Features, squared_distances
 from .history import History
+from .polish import Polish
+from .progress import Progress
 from .space import Space
+from .surrogate import Surrogate
+from .threads import one_thread
+
+_SEPARATION = 0.13  # radii; a point any nearer to a known one is a last resort
+_SCATTERED = 64  # points that are tried when every step ends on a known one
 
 
 def check_noise(noise: Any) -> float | None:
@@ -39,9 +49,13 @@ class Proposer:
     """Proposes points as a function of the seed, the space and a history. The rest is cache."""
 
     def __init__(self, space: Space, seed: int, noise: float | None) -> None:
-        self.space = space
-        self.seed = seed
-        self.noise = noise
+        self.space, self.seed, self.noise = space, seed, noise
+        self._features = Features(space)
+        self._n_design = design_size(space)
+        self._seen: History | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Proposer, (self.space, self.seed, self.noise)
 
     def propose(self, history: History, number: int, fixed: Array | None = None) -> Array | None:
         """A point that is neither finished nor pending, or None if there is none left.
@@ -50,24 +64,111 @@ class Proposer:
         which counts proposals from 0. Where `fixed` is not NaN, the point agrees with it.
         """
         fixed = np.full(len(self.space), np.nan) if fixed is None else fixed
-        known = {p.tobytes() for p in np.vstack([history.points, history.pending])}
-        point = np.array(
-            [
-                design_coordinate(a.dimension, a.name or "", self.seed, number)
-                for a in self.space.axes
-            ]
-        )
-        point = self.space.canonical(self.space.snap(np.where(np.isnan(fixed), point, fixed)))
-        if point.tobytes() not in known:
-            return point
-        grid = map(self.space.canonical, self.space.grid(fixed))
-        return next((p for p in grid if p.tobytes() not in known), None)
+        with one_thread():
+            self._catch_up(history)
+            return self._first_new(self._preferences(history, number, fixed), history)
 
     def is_exhausted(self, history: History) -> bool:
         """Whether every setting of the space is finished or pending."""
-        return self.propose(history, len(history)) is None
+        points = self._leftovers(np.full(len(self.space), np.nan), np.random.default_rng(0))
+        with one_thread():
+            self._catch_up(history)
+            return self._first_new(points, history) is None
 
     def recommend(self, history: History) -> int | None:
         """The index of the trial that the model believes best, or None if none is eligible."""
         eligible = np.flatnonzero(history.eligible)
-        return int(eligible[history.values[eligible].argmin()]) if eligible.size else None
+        if not eligible.size:
+            return None
+        with one_thread():
+            self._catch_up(history)
+            if self._polish.is_exact or not self._can_model(history):
+                return int(eligible[history.values[eligible].argmin()])
+            return self._surrogate(history, None).centre
+
+    def region(self, history: History) -> tuple[Surrogate, float] | None:
+        """The models around the best trial and the trust region's radius, once there are any."""
+        with one_thread():
+            self._catch_up(history)
+            if not self._can_model(history):
+                return None
+            return self._surrogate(history, None), self._progress.radius
+
+    def _catch_up(self, history: History) -> None:
+        """Bring the caches up to a history, from the start if it does not extend the last one."""
+        seen, self._seen = self._seen, None  # an interrupt must not leave half a cache behind
+        if seen is None or not history.extends(seen):
+            seen = None
+            n = max(map(len, self.space.branches()))
+            self._progress = Progress(max(n, 1), len(self._features.axes), self._n_design)
+            self._polish = Polish(self.space, self.noise)
+            self._finished: set[bytes] = set()
+        if seen is None or len(history) > len(seen):
+            self._surrogates: dict[int | None, Surrogate] = {}
+        losses = np.where(history.eligible, history.values, np.inf)
+        for index in range(len(seen or ()), len(history)):
+            self._finished.add(history.points[index].tobytes())
+            self._progress.observe(self._features(history.points[index]), float(losses[index]))
+            self._polish.observe(history, index)
+        self._seen = history
+
+    def _can_model(self, history: History) -> bool:
+        """Whether anything sets one trial apart from another."""
+        losses = history.values[history.succeeded]
+        if not losses.size or not len(self._features.axes):
+            return False
+        return bool(losses.min() < losses.max() or not history.eligible.all())
+
+    def _surrogate(self, history: History, centre: int | None) -> Surrogate:
+        if centre not in self._surrogates:
+            self._surrogates[centre] = Surrogate(self._features, history, self.noise, centre)
+        return self._surrogates[centre]
+
+    def _first_new(self, points: Iterator[Array], history: History) -> Array | None:
+        pending = {point.tobytes() for point in history.pending}
+        for point in map(self.space.canonical, points):
+            if (key := point.tobytes()) not in self._finished and key not in pending:
+                return point
+        return None
+
+    def _preferences(self, history: History, number: int, fixed: Array) -> Iterator[Array]:
+        """Points from the most wanted to the least, computed only as far as they are needed."""
+        rng = np.random.default_rng([self.seed, number])
+        wanted = self._polish.wanted
+        if wanted is not None and not (np.abs(wanted - fixed) > 0).any():
+            yield wanted
+        centre, radius = None, self._progress.radius
+        is_designing = len(history) + len(history.pending) < self._n_design
+        if self._progress.is_stalled and number % 3:  # every third trial stays with the best
+            basin = self._progress.other_basin()
+            centre, radius = basin or (centre, radius)
+            is_designing = basin is None
+        if is_designing or not self._can_model(history):
+            yield self._pin(design_point(self.space, self.seed, number), fixed)
+        if self._can_model(history):
+            surrogate = self._surrogate(history, centre)
+            points = candidates(self.space, self._features, history, surrogate, radius, fixed, rng)
+            yield from self._ranked(points, history, surrogate, radius)
+            yield from self._ranked(self._scatter(fixed, rng), history, surrogate, radius)
+        yield from self._leftovers(fixed, rng)
+
+    def _ranked(
+        self, points: Array, history: History, surrogate: Surrogate, radius: float
+    ) -> Array:
+        known = self._features(np.vstack([history.points, history.pending]))
+        nearest = squared_distances(self._features(points), known).min(axis=1)
+        is_crowded = nearest < (_SEPARATION * radius) ** 2
+        return points[np.lexsort((surrogate.merit(points, history.pending), is_crowded))]
+
+    def _leftovers(self, fixed: Array, rng: np.random.Generator) -> Iterator[Array]:
+        yield from self._scatter(fixed, rng)
+        yield from self.space.grid(fixed)
+
+    def _scatter(self, fixed: Array, rng: np.random.Generator) -> Array:
+        points = rng.random((_SCATTERED, len(self.space)))
+        nominal = self.space.nominal
+        points[:, nominal] = np.floor(points[:, nominal] * self.space.sizes[nominal])
+        return self._pin(points, fixed)
+
+    def _pin(self, points: Array, fixed: Array) -> Array:
+        return self.space.snap(np.where(np.isnan(fixed), points, fixed))

@@ -1,0 +1,47 @@
+"""The scale on which losses are modelled."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .dimensions import Array
+
+_OFFSET = 0.5  # of the spread: the smaller, the more the model attends to the best losses
+_CEILING = 30.0  # spreads above the best; a loss cannot be worse than hopeless
+_HUGE = 1e150
+
+
+class LossScale:
+    """``log(offset + (loss - least) / spread)``, shifted and scaled to mean 0 and variance 1.
+
+    The logarithm flattens cliffs and bad outliers. The spread is the median's distance from the
+    least loss, so the scale zooms in as the trials gather around a minimum.
+    """
+
+    def __init__(self, losses: Array) -> None:
+        losses = losses.clip(-_HUGE, _HUGE)
+        self._least = losses.min()
+        rises = np.sort(losses - self._least)
+        worse = rises[rises > 0]
+        self.spread = float(_median(rises) or (_median(worse) if worse.size else 1.0))
+        logs = np.log(self._height(losses))
+        self._mean, self._deviation = logs.mean(), logs.std() or 1.0
+
+    def _height(self, losses: Array) -> Array:
+        rises = (losses.clip(-_HUGE, _HUGE) - self._least).clip(0.0, _CEILING * self.spread)
+        return _OFFSET + rises / self.spread
+
+    def __call__(self, losses: Array) -> Array:
+        return (np.log(self._height(losses)) - self._mean) / self._deviation
+
+    def slope(self, losses: Array) -> Array:
+        """The factor by which the scale stretches an error in each loss."""
+        return 1 / (self._height(losses) * self.spread * self._deviation)
+
+    def undo(self, scaled: Array) -> Array:
+        """The losses that have these scaled values."""
+        return self._least + self.spread * (np.exp(self._mean + self._deviation * scaled) - _OFFSET)
+
+
+def _median(ordered: Array) -> float:
+    return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2

@@ -1,0 +1,114 @@
+"""Powell's least-Frobenius model as a regression, with its uncertainty. See `prior`."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .dimensions import Array
+from .features import squared_distances
+from .prior import REMAINDER_RATE, Prior, Sample, invert
+
+_MISFIT_SHARE = 0.5  # how much of a far point's misfit counts as a reason to go there
+
+
+class Quadratics(NamedTuple):
+    """K quadratics in the offset from the centre.
+
+    The choices' columns have no curvature of their own, so the Hessians have rows for the ordered
+    columns alone.
+    """
+
+    gradients: Array
+    """(K, columns)"""
+    hessians: Array
+    """(K, ordered columns, columns)"""
+
+
+class Model:
+    """The posterior of a function, given a sample and a prior."""
+
+    def __init__(self, sample: Sample, prior: Prior) -> None:
+        self.sample, self.prior = sample, prior
+        self._u = sample.offsets * prior.scales
+        self._terms = prior.terms(self._u, self._u)
+        self._noise = prior.noise(sample)
+        self._diagonal = self._noise + prior.misfit(self._u)
+        self._inverse = invert(prior.total(self._terms), self._diagonal)
+        self._multipliers = self._inverse @ sample.values  # Powell's lambda
+
+    def denoised(self) -> Array:
+        """The sample's values, less the part of each that the model takes for noise."""
+        return self.sample.values - self._noise * self._multipliers
+
+    def predict(self, offsets: Array, visited: Array | None = None) -> tuple[Array, Array]:
+        """The mean and the standard deviation; the variance is Powell's beta of (4.12).
+
+        The deviation is what will remain once the `visited` offsets have values too.
+        """
+        prior, v = self.prior, offsets * self.prior.scales
+        links = prior.covariance(v, self._u)
+        weights = links @ self._inverse
+        variance = prior.variance(v) - (weights * links).sum(axis=1)
+        if visited is not None and len(visited):
+            p = visited * prior.scales
+            back = prior.covariance(self._u, p)
+            among = prior.covariance(p, p) - back.T @ self._inverse @ back
+            across = prior.covariance(v, p) - weights @ back
+            inverse = invert(among, prior.misfit(p) + self._noise.mean())
+            variance -= ((across @ inverse) * across).sum(axis=1)
+        variance = np.maximum(variance, 1e-9) + _MISFIT_SHARE * prior.misfit(v)
+        return links @ self._multipliers, np.sqrt(variance)
+
+    def trends(self, amplitudes: Array, rng: np.random.Generator) -> Quadratics:
+        """The quadratic part of the model, perturbed by so many posterior deviations.
+
+        Each copy is a draw from the prior, corrected towards the sample (Matheron's rule).
+        """
+        weights, u, n = self.prior.variances, self._u, self.prior.n_numeric
+        squares = u[:, :n] ** 2
+
+        def draw(size: int) -> Array:
+            return amplitudes[:, None] * rng.standard_normal((len(amplitudes), size))
+
+        gradients = np.sqrt(weights.linear) * draw(u.shape[1])
+        bends = np.sqrt(weights.diagonal) * draw(n)
+        rest = draw(len(u)) @ _root(self._terms.parts[3] + np.diag(self._diagonal)).T
+        multipliers = (
+            self.sample.values - gradients @ u.T - bends @ squares.T - rest
+        ) @ self._inverse
+        gradients += weights.linear * multipliers @ u
+        bends += weights.diagonal * multipliers @ squares
+        hessians = (2 * weights.cross * multipliers[:, None] * u.T[:n]) @ u  # Powell's (3.8)
+        return self._unscaled(gradients, hessians, 2 * bends)
+
+    def tangents(self, amplitudes: Array, rng: np.random.Generator) -> Quadratics:
+        """The model's Taylor quadratic at the centre, with its gradient perturbed likewise."""
+        weights, u, n = self.prior.variances, self._u, self.prior.n_numeric
+        r = np.sqrt(REMAINDER_RATE * squared_distances(np.zeros_like(u[:1]), u)[0])
+        decay = weights.remainder * np.exp(-r) * REMAINDER_RATE / 3
+        slopes, a = (1 + r) * decay, self._multipliers
+        links = u * (weights.linear + slopes)[:, None]
+        variance = weights.linear + weights.remainder * REMAINDER_RATE / 3
+        # Matheron's rule again would cost more than this root, unless there are very many choices.
+        doubt = _root(variance * np.eye(u.shape[1]) - links.T @ self._inverse @ links)
+        draws = amplitudes[:, None] * rng.standard_normal((len(amplitudes), u.shape[1]))
+        hessian = (u.T[:n] * (a * (2 * weights.cross + REMAINDER_RATE * decay))) @ u
+        bends = 2 * weights.diagonal * a @ u[:, :n] ** 2 - a @ slopes
+        hessians = np.repeat(hessian[None], len(amplitudes), axis=0)
+        return self._unscaled(a @ links + draws @ doubt.T, hessians, bends)
+
+    def _unscaled(self, gradients: Array, hessians: Array, diagonals: Array) -> Quadratics:
+        scales, ordered = self.prior.scales, np.arange(self.prior.n_numeric)
+        hessians[:, ordered, ordered] += diagonals
+        return Quadratics(gradients * scales, hessians * (scales[ordered, None] * scales))
+
+
+def _root(covariance: Array) -> Array:
+    """A matrix R with R R' equal to the covariance."""
+    try:
+        return np.linalg.cholesky(covariance)
+    except np.linalg.LinAlgError:
+        variances, directions = np.linalg.eigh(covariance)
+        return directions * np.sqrt(np.maximum(variances, 0.0))

@@ -1,0 +1,184 @@
+"""What the model expects of a function before it sees values, and how that is learned.
+
+Powell ("The NEWUOA software for unconstrained optimization without derivatives") picks the
+interpolating quadratic whose Hessian has the least Frobenius norm. That is the posterior mean
+under a Gaussian prior on the Hessian, whose covariance is his matrix A of (3.11): `cross` below.
+The other terms shrink the gradient, favour the Hessian's diagonal, and allow for what no quadratic
+explains. Offsets are feature vectors relative to the centre of the trust region.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .dimensions import Array
+
+REMAINDER_RATE = 5 / 0.6**2  # Matern 5/2, with a length of 0.6 in scaled offsets
+_FIT_STEPS = 3
+_LONGEST_STEP = 1.5  # in log variance
+_DAMPING = 0.15
+_JITTER = 1e-6
+
+
+class Variances(NamedTuple):
+    """The weights of the prior's terms, for values of variance 1."""
+
+    linear: float = 0.9
+    diagonal: float = 1.0
+    cross: float = 0.2
+    remainder: float = 0.8
+    """The smooth part of the function that is not quadratic."""
+    far: float = 0.05
+    """Times distance**4: far points inform the model without bending it."""
+    noise: float = 0.015
+    constant: float = 10.0
+
+
+_VARIANCE_DOUBTS = np.array([1.3, 1.3, 1.3, 1.3, 1.3, 2.0])  # deviations of the learned logarithms
+_SCALE_DOUBT = 1.0
+
+
+@dataclass(frozen=True)
+class Sample:
+    """What a model is fitted to. The first `n_numeric` columns are ordered axes."""
+
+    offsets: Array
+    values: Array
+    n_numeric: int
+    noise_shape: Array
+    """The noise that is to be learned is proportional to this."""
+    known_noise: Array
+    """Variances that were stated."""
+
+
+class _Terms(NamedTuple):
+    """The covariance between two sets of scaled offsets, term by term."""
+
+    products: Array
+    parts: tuple[Array, Array, Array, Array]
+    remainder_slope: Array
+    """-2 times the remainder's derivative with respect to the squared distance."""
+
+
+@dataclass(frozen=True)
+class Prior:
+    """The variances, and one scale for each column of the offsets."""
+
+    variances: Variances
+    scales: Array
+    n_numeric: int
+
+    def terms(self, u: Array, v: Array) -> _Terms:
+        weights, n = self.variances, self.n_numeric
+        products, uu, vv = u @ v.T, u * u, v * v
+        squares = uu.sum(axis=1)[:, None] + vv.sum(axis=1) - 2 * products
+        r = np.sqrt(REMAINDER_RATE * np.abs(squares))
+        decay = weights.remainder * np.exp(-r)
+        slope = (1 + r) * decay
+        parts = (
+            weights.linear * products,
+            (weights.diagonal * uu[:, :n]) @ vv[:, :n].T,
+            weights.cross * products * products,
+            slope + r * r * decay / 3,
+        )
+        return _Terms(products, parts, REMAINDER_RATE / 3 * slope)
+
+    def covariance(self, u: Array, v: Array) -> Array:
+        return self.total(self.terms(u, v))
+
+    def total(self, terms: _Terms) -> Array:
+        linear, diagonal, cross, remainder = terms.parts
+        return linear + diagonal + cross + remainder + self.variances.constant
+
+    def variance(self, u: Array) -> Array:
+        """The diagonal of ``covariance(u, u)``."""
+        weights, squares = self.variances, u * u
+        lengths = squares.sum(axis=1)
+        fourths = (squares[:, : self.n_numeric] ** 2).sum(axis=1)
+        quadratic = (weights.linear + weights.cross * lengths) * lengths
+        return quadratic + weights.diagonal * fourths + weights.remainder + weights.constant
+
+    def misfit(self, u: Array) -> Array:
+        """The variance of the error that a point's distance from the centre brings."""
+        return self.variances.far * (u * u).sum(axis=1) ** 2
+
+    def noise(self, sample: Sample) -> Array:
+        return self.variances.noise * sample.noise_shape + sample.known_noise
+
+
+def invert(covariance: Array, diagonal: Array) -> Array:
+    """The inverse of a covariance with a diagonal added, which is raised if rounding demands it."""
+    system = covariance + np.diag(diagonal)
+    factor, failed = lapack.dpotrf(system, lower=True)
+    if failed:
+        return np.linalg.pinv(system, hermitian=True)
+    half = lapack.dtrtri(factor, lower=True)[0]
+    return half.T @ half
+
+
+def fit_prior(sample: Sample, axes: Array, n_active: float) -> Prior:
+    """Raise the marginal likelihood from the defaults, by a few average-information steps.
+
+    Columns with equal `axes` share a scale, and a typical trial has `n_active` parameters. The
+    steps always start from the defaults, so the result depends on the sample alone.
+    """
+    membership = (axes[:, None] == np.unique(axes)).astype(float)
+    defaults = Variances(diagonal=Variances().diagonal * n_active / 4)
+    count = len(_VARIANCE_DOUBTS)
+    usual = np.concatenate(
+        [np.log(defaults[:count]), np.full(membership.shape[1], np.log(4 / n_active))]
+    )
+    doubts = np.concatenate([_VARIANCE_DOUBTS, np.full(membership.shape[1], _SCALE_DOUBT)])
+
+    def prior_at(logs: Array) -> Prior:
+        variances = Variances(*np.exp(logs[:count]).tolist())
+        variances = variances._replace(noise=variances.noise + _JITTER)
+        return Prior(variances, np.exp(membership @ logs[count:] / 2), sample.n_numeric)
+
+    logs = usual
+    for _ in range(_FIT_STEPS):
+        gradient, information = _likelihood_slopes(prior_at(logs), sample, membership)
+        information += np.diag(doubts**-2 + _DAMPING)
+        step = np.linalg.solve(information, gradient - (logs - usual) / doubts**2)
+        logs = logs + step.clip(-_LONGEST_STEP, _LONGEST_STEP)
+    return prior_at(logs)
+
+
+def _likelihood_slopes(prior: Prior, sample: Sample, membership: Array) -> tuple[Array, Array]:
+    """The log likelihood's gradient and average information in the log variances and scales**2.
+
+    With K the covariance, a = inv(K) y and W = a a' - inv(K), a change D of K changes the log
+    likelihood by sum(W * D) / 2, and the information is built from the products D a.
+    """
+    weights, u = prior.variances, sample.offsets * prior.scales
+    terms, misfit = prior.terms(u, u), prior.misfit(u)
+    inverse = invert(prior.total(terms), misfit + prior.noise(sample))
+    a = inverse @ sample.values
+    w = np.outer(a, a) - inverse
+    diagonals = (misfit, weights.noise * sample.noise_shape)
+    slopes = [np.vdot(w, part) for part in terms.parts] + [w.diagonal() @ d for d in diagonals]
+    products = [part @ a for part in terms.parts] + [d * a for d in diagonals]
+
+    # A squared scale acts through the inner products, the distances, the diagonal and the misfit.
+    column, squares, fall = a[:, None], u * u, terms.remainder_slope
+    ordered = squares * (np.arange(u.shape[1]) < prior.n_numeric)
+    by_product = weights.linear + 2 * weights.cross * terms.products + fall
+    by_misfit = 2 * weights.far * squares.sum(axis=1)[:, None] * squares
+    scale_slopes = (
+        (u * ((w * by_product) @ u) + 2 * weights.diagonal * ordered * (w @ ordered)).sum(axis=0)
+        - (w * fall).sum(axis=1) @ squares
+        + w.diagonal() @ by_misfit
+    )
+    scale_products = (
+        u * (by_product @ (column * u))
+        + 2 * weights.diagonal * ordered * (a @ ordered)
+        - (squares * (fall @ column) + fall @ (column * squares)) / 2
+        + by_misfit * column
+    )
+    all_products = np.column_stack([*products, scale_products @ membership])
+    gradient = np.concatenate([slopes, scale_slopes @ membership]) / 2
+    return gradient, all_products.T @ inverse @ all_products / 2

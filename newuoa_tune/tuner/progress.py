@@ -1,0 +1,69 @@
+"""The trust region's radius, and the other basins, replayed from the trials one by one."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from .dimensions import Array
+
+_FIRST_RADIUS, _LEAST_RADIUS, _GREATEST_RADIUS = 0.55, 0.1, 1.0
+_GROWTH, _DECAY = 1.7, 0.97
+_REAL_GAIN = 1e-3  # of all that has been gained; less does not show that the basin has more to give
+_BASIN_GAP = 0.15  # times sqrt(n): a trial so far from every better one may lie in another basin
+
+
+class Progress:
+    """Follows the losses of a search in `n` parameters, whose first `n_design` set no radius."""
+
+    def __init__(self, n: int, n_columns: int, n_design: int) -> None:
+        self.radius = _FIRST_RADIUS
+        """The half-width of the box-shaped trust region.
+
+        It shrinks slowly and starts afresh at its floor, so noise cannot collapse it. Finer work is
+        left to the engine.
+        """
+        self._n, self._n_design = n, n_design
+        self._gap = _BASIN_GAP * math.sqrt(n)
+        self._first = self._best = math.inf
+        self._last_gain = 0
+        self._vectors = np.empty((0, n_columns))
+        self._losses = np.empty(0)
+        self._to_better = np.empty(0)  # each trial's distance from the nearest better one
+        self._crowd = np.empty(0)  # how many trials lie within the gap of each
+
+    def observe(self, vector: Array, loss: float) -> None:
+        """Take in the next trial's features and loss, which is infinite if it is not eligible."""
+        count = len(self._losses)
+        if count >= self._n_design:
+            factor = _GROWTH if loss < self._best else _DECAY
+            self.radius = min(self.radius * factor, _GREATEST_RADIUS)
+            if self.radius < _LEAST_RADIUS:
+                self.radius = _FIRST_RADIUS
+        if loss < self._best:
+            self._first = loss if self._first == math.inf else self._first
+            if self._best - loss > _REAL_GAIN * (self._first - loss):
+                self._last_gain = count
+            self._best = loss
+
+        distances = np.linalg.norm(self._vectors - vector, axis=1)
+        beaten, near = self._losses > loss, distances < self._gap
+        to_better = np.where(beaten, np.minimum(self._to_better, distances), self._to_better)
+        self._to_better = np.append(to_better, distances[~beaten].min(initial=math.inf))
+        self._crowd = np.append(self._crowd + near, near.sum())
+        self._vectors = np.vstack([self._vectors, vector])
+        self._losses = np.append(self._losses, loss)
+
+    @property
+    def is_stalled(self) -> bool:
+        return len(self._losses) - self._last_gain > 10 + 5 * self._n
+
+    def other_basin(self) -> tuple[int, float] | None:
+        """The best trial that leads a little-searched basin, and a radius that stays within it."""
+        leads = (self._gap < self._to_better) & (self._to_better < math.inf)
+        rows = np.flatnonzero(leads & (self._crowd < 4 + 2 * self._n) & (self._losses < math.inf))
+        if not rows.size:
+            return None
+        leader = int(rows[self._losses[rows].argmin()])
+        return leader, min(self._to_better[leader] / (2 * math.sqrt(self._n)), _FIRST_RADIUS)

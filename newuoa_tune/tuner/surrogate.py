@@ -1,0 +1,136 @@
+"""A history modelled around one trial: the loss, the constraints, and the chance of failure."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import log_ndtr
+
+from .dimensions import Array
+from .features import Features, squared_distances
+from .history import History
+from .losses import LossScale
+from .model import Model
+from .prior import Sample, fit_prior
+
+Indices = NDArray[np.intp]
+
+_WINDOW = 120  # trials in a model, at least; this bounds the cost of a proposal
+_KAPPA = 1.9  # deviations by which the merit is optimistic
+_CAUTION = 1.0  # merit lost per unit of log probability that a trial is unusable
+_MOST_DOUBT = 1e3  # on a stated standard error, in deviations of the scaled losses
+
+
+class Surrogate:
+    """Models centred on a given trial, or else on the one that they believe best.
+
+    The history needs at least one finite value.
+    """
+
+    def __init__(
+        self, features: Features, history: History, noise: float | None, centre: int | None = None
+    ) -> None:
+        self._features, self._vectors = features, features(history.points)
+        contenders = _contenders(history)
+        lowest = int(contenders[history.values[contenders].argmin()])
+        self.centre = lowest if centre is None else centre
+        """The index of the trial at the centre."""
+        self._n_active = max(
+            np.isfinite(history.points[:, np.unique(features.axes)]).sum(axis=1).mean(), 1.0
+        )
+        self.rows = self._window(np.flatnonzero(history.succeeded), history.values)
+        """The indices of the trials in the model of the loss."""
+        self.scale = LossScale(history.values[self.rows])
+        self.loss = self._fit(self._loss_sample(history, noise))
+        if centre is None and noise != 0:
+            self._recentre(contenders)
+        self.limits = [self._fit_limit(column) for column in _limit_columns(history)]
+        """Models, each with the level that it must stay under for a trial to be usable."""
+        self._failed = self._vectors[~history.succeeded]
+
+    @property
+    def origin(self) -> Array:
+        """The features of the centre."""
+        return self._vectors[self.centre]
+
+    def offsets(self, points: Array) -> Array:
+        return self._features(points) - self.origin
+
+    def merit(self, points: Array, pending: Array) -> Array:
+        """Lower is better: Q - kappa * sqrt(beta), plus a charge for the risk of being unusable."""
+        offsets, waiting = self.offsets(points), self.offsets(pending[-_WINDOW:])
+        visited = np.vstack([waiting, self._failed[-_WINDOW // 2 :] - self.origin])
+        mean, deviation = self.loss.predict(offsets, visited)
+        merit = mean - _KAPPA * deviation
+        for model, level in self.limits:
+            mean, deviation = model.predict(offsets)
+            spread = np.sqrt(deviation**2 + model.prior.variances.noise)
+            merit -= _CAUTION * log_ndtr((level - mean) / spread)
+        return merit
+
+    def _window(self, rows: Indices, ranks: Array) -> Indices:
+        """All the rows, or those nearest the centre, the best, and an even sample of the rest."""
+        size = max(_WINDOW, 3 * int(self._n_active))
+        if len(rows) <= size:
+            return rows
+        distances = squared_distances(self.origin[None], self._vectors[rows])[0]
+        distances[np.argsort(ranks[rows], kind="stable")[: size // 8]] = 0.0
+        distances[rows == self.centre] = -1.0
+        order = np.argsort(distances, kind="stable")
+        near, far = np.split(order, [size // 2])
+        spread = far[np.linspace(0, len(far) - 1, size - len(near)).astype(int)]
+        return np.sort(rows[np.concatenate([near, spread])])
+
+    def _loss_sample(self, history: History, noise: float | None) -> Sample:
+        losses, errors = history.values[self.rows], history.errors[self.rows]
+        slopes = self.scale.slope(losses)
+        errors = np.where(np.isnan(errors), noise or 0.0, errors)
+        with np.errstate(over="ignore"):
+            known = np.minimum(errors * slopes, _MOST_DOUBT) ** 2
+        # Noise of one size would go with slopes**2, but worse settings tend to be noisier.
+        return self._sample(self.rows, self.scale(losses), slopes / slopes.mean(), known)
+
+    def _sample(self, rows: Indices, values: Array, shape: Array, known: Array) -> Sample:
+        offsets = self._vectors[rows] - self.origin
+        return Sample(offsets, values, self._features.n_numeric, shape, known)
+
+    def _fit(self, sample: Sample) -> Model:
+        return Model(sample, fit_prior(sample, self._features.axes, self._n_active))
+
+    def _recentre(self, contenders: Indices) -> None:
+        beliefs = np.where(np.isin(self.rows, contenders), self.loss.denoised(), np.inf)
+        if (best := int(self.rows[beliefs.argmin()])) != self.centre:
+            self.centre = best
+            sample = replace(self.loss.sample, offsets=self._vectors[self.rows] - self.origin)
+            self.loss = Model(sample, self.loss.prior)
+
+    def _fit_limit(self, column: Array) -> tuple[Model, float]:
+        rows = self._window(np.flatnonzero(~np.isnan(column)), np.abs(column))
+        sizes = np.abs(column[rows]).clip(max=1e100)
+        typical = np.median(sizes[sizes > 0]) if sizes.any() else 1.0
+        values = np.arcsinh(column[rows].clip(-30 * typical, 30 * typical) / typical)
+        mean, deviation = values.mean(), values.std() or 1.0
+        ones = np.ones(len(rows))
+        return self._fit(
+            self._sample(rows, (values - mean) / deviation, ones, 0 * ones)
+        ), -mean / deviation
+
+
+def _contenders(history: History) -> Indices:
+    """The trials that may be the centre: the eligible ones, or else the nearest to that."""
+    if history.eligible.any():
+        return np.flatnonzero(history.eligible)
+    rows = np.flatnonzero(history.succeeded)
+    excess = np.fmax(history.constraints[rows], 0.0).clip(max=1e100).sum(axis=1)
+    return rows[excess == excess.min()]
+
+
+def _limit_columns(history: History) -> list[Array]:
+    """What must not exceed 0, and has done so: each constraint, and a mark of failure.
+
+    Failures are modelled apart from the loss, so that they cannot bend it.
+    """
+    columns = [*history.constraints.T, np.where(history.succeeded, -1.0, 1.0)]
+    return [column for column in columns if (column > 0).any()]
