@@ -1,0 +1,81 @@
+"""Batches, joblib's backends and a real dask cluster."""
+
+import os
+import signal
+
+import pytest
+from joblib import parallel_config
+from joblib.externals.loky.process_executor import TerminatedWorkerError
+from search_support import ROWS, assert_same_results, bowl_search
+
+from newuoa_sklearn.pool import filling_batch_size
+from newuoa_tune import NewuoaSearchCV, Tuner
+
+
+def process_id(estimator, X, y=None):
+    return os.getpid()
+
+
+@pytest.mark.parametrize(
+    ("workers", "folds", "size"),
+    [(1, 4, 1), (2, 4, 1), (1, 5, 2), (2, 5, 2), (5, 5, 1), (8, 5, 3), (8, 1, 8), (64, 5, 12)],
+)
+def test_automatic_batches_fill_the_workers(workers, folds, size):
+    assert filling_batch_size(workers, folds) == size
+
+
+def test_the_automatic_batch_follows_the_configured_backend():
+    with parallel_config("threading", n_jobs=12):
+        automatic = bowl_search(n_iter=16).fit(ROWS)
+    assert_same_results(automatic, bowl_search(n_iter=16, batch_size=4).fit(ROWS))
+
+
+@pytest.mark.parametrize("batch_size", [1, 4, 50])
+def test_the_budget_is_exact(batch_size, fits):
+    search = bowl_search(n_iter=10, batch_size=batch_size).fit(ROWS)
+    assert (len(search.cv_results_["params"]), search.stop_reason_, fits()) == (10, "n_iter", 30)
+
+
+@pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
+@pytest.mark.parametrize("batch_size", ["auto", 3])
+def test_jobs_do_not_change_the_results(backend, batch_size):
+    with parallel_config(backend):
+        parallel = bowl_search(n_iter=12, n_jobs=2, batch_size=batch_size).fit(ROWS)
+    assert_same_results(parallel, bowl_search(n_iter=12, batch_size=batch_size).fit(ROWS))
+
+
+def test_workers_get_neither_the_search_nor_its_tuner(monkeypatch):
+    search = bowl_search(n_jobs=2, scoring=process_id).fit(ROWS)
+    for kind in (Tuner, NewuoaSearchCV):
+        monkeypatch.setattr(kind, "__reduce_ex__", None, raising=False)
+    assert os.getpid() not in search.fit(ROWS).cv_results_["split0_test_score"]
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs SIGKILL")
+def test_a_dead_worker_is_reported_and_the_search_can_resume(path):
+    def fatal(estimator, X, y=None):
+        if estimator.a == 0.9 and not path.with_suffix(".mended").exists():
+            os.kill(os.getpid(), signal.SIGKILL)
+        return estimator.a
+
+    starts = [{"a": 0.1}, {"a": 0.2}]
+    options = {"scoring": fatal, "initial_points": starts, "batch_size": 1, "checkpoint": path}
+    search = bowl_search(n_jobs=2, **options)
+    with pytest.raises(TerminatedWorkerError):
+        search.fit(ROWS)
+    assert (search.stop_reason_, list(search.cv_results_["param_a"])) == ("error", [0.1, 0.2])
+    path.with_suffix(".mended").touch()
+    assert len(search.set_params(n_jobs=1).fit(ROWS).cv_results_["params"]) == 8
+
+
+def test_dask_cluster(path):
+    distributed = pytest.importorskip("distributed")
+    cluster = distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
+    with cluster, distributed.Client(cluster) as client, parallel_config("dask", scatter=[ROWS]):
+        workers = set(client.run(os.getpid).values())
+        located = bowl_search(n_jobs=-1, scoring=process_id, n_iter=2).fit(ROWS)
+        search = bowl_search(n_jobs=-1, checkpoint=path).fit(ROWS)
+    assert set(located.cv_results_["split0_test_score"]) <= workers - {os.getpid()}
+    assert_same_results(search, bowl_search().fit(ROWS))

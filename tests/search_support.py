@@ -1,0 +1,69 @@
+"""Estimators and data for the tests of NewuoaSearchCV. Worker processes import them from here."""
+
+import os
+import signal
+import time
+from pathlib import Path
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.datasets import load_iris
+
+from newuoa_tune import NewuoaSearchCV, Real
+
+IRIS = load_iris(return_X_y=True)
+ROWS = np.arange(30.0).reshape(-1, 1)
+PLANE = {"a": Real(0, 1), "b": Real(0, 1)}
+
+
+class Bowl(BaseEstimator):
+    """Scores best at a=0.3, b=0.6, a little differently on each fold, and fails above `limit`."""
+
+    def __init__(self, a=0.9, b=0.1, limit=2.0, extra=None):
+        self.a = a
+        self.b = b
+        self.limit = limit
+        self.extra = extra
+
+    def fit(self, X, y=None, sample_weight=None):
+        _apply_plan()
+        if self.a > self.limit:
+            raise ArithmeticError("a is too large:\nlower it")
+        self.weights_ = sample_weight
+        self.rows_ = X
+        return self
+
+    def predict(self, X):
+        return np.zeros(len(X))
+
+    def score(self, X, y=None, sample_weight=None):
+        return -((self.a - 0.3) ** 2) - (self.b - 0.6) ** 2 - 1e-3 * np.mean(X) * (1 + self.a)
+
+
+def _apply_plan():
+    """Count the fit, and act on it, as the environment says. A checkpoint cannot see that."""
+    if not (log := os.environ.get("BOWL_LOG")):
+        return
+    with open(log, "a") as file:
+        file.write(".")
+    time.sleep(float(os.environ.get("BOWL_SLEEP", 0)))
+    action, _, fit = os.environ.get("BOWL_ACTION", "none 0").partition(" ")
+    if Path(log).stat().st_size == int(fit):
+        if action == "interrupt":
+            raise KeyboardInterrupt
+        os.kill(os.getpid(), signal.SIGKILL)
+
+
+def bowl_search(estimator=None, space=PLANE, **options):
+    """A quick search that makes three fits for each candidate and no refit."""
+    defaults = {"n_iter": 8, "cv": 3, "random_state": 0, "refit": False}
+    return NewuoaSearchCV(estimator or Bowl(), space, **defaults | options)
+
+
+def assert_same_results(first, second):
+    """Two searches agree in all but their timings."""
+    assert first.cv_results_["params"] == second.cv_results_["params"]
+    assert first.cv_results_.keys() == second.cv_results_.keys()
+    for key, column in first.cv_results_.items():
+        if "test" in key or "train" in key:
+            np.testing.assert_array_equal(column, second.cv_results_[key], err_msg=key)
