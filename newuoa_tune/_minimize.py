@@ -18,7 +18,13 @@ from newuoa_tune.engine.conventions import (
     start_in_box,
 )
 
-_STATUS = {Stop.CONVERGED: 0, Stop.ALL_FIXED: 0, Stop.NO_FINITE_VALUE: 2, Stop.DIVERGED: 3}
+_STATUS = {
+    Stop.CONVERGED: 0,
+    Stop.ALL_FIXED: 0,
+    Stop.NO_FINITE_VALUE: 2,
+    Stop.DIVERGED: 3,
+    Stop.BREAKDOWN: 4,
+}
 
 
 def minimize(
@@ -63,11 +69,10 @@ def minimize(
         The most calls of `fun`. By default 1000 n.
     subproblem : {"auto", "cg", "exact", "dogleg"}
         The solver for the trust-region step: Powell's truncated conjugate gradients, More and
-        Sorensen's method, or the implicit piecewise dogleg. "auto" is "exact" with bounds and at
-        most 20 variables, and "cg" otherwise.
+        Sorensen's method, or the implicit piecewise dogleg. "auto" is "cg".
     warp : bool
-        Model a fitted, increasing function of the values. It saves evaluations where `fun` is an
-        increasing function of a quadratic, and is slow beyond about 30 variables.
+        Model a fitted, increasing function of the values. It saves evaluations, above all where `fun`
+        is a convex, increasing function of a quadratic, but is slow beyond about 30 variables.
     callback : callable, optional
         Called after each evaluation with the best point so far, as ``callback(x)`` or
         ``callback(intermediate_result)``. It can raise StopIteration to end the run.
@@ -83,7 +88,7 @@ def minimize(
         ``x`` and ``fun`` are the best finite point, ``nfev`` and ``nit`` both count evaluations,
         and ``success``, ``status`` and ``message`` say why the run ended. The statuses are 0 for
         convergence, 1 for `max_evals`, 2 for no finite value, 3 for a function without a lower
-        limit, and 99 for the callback.
+        limit, 4 for a breakdown by rounding, and 99 for the callback.
 
     Examples
     --------

@@ -6,6 +6,7 @@ from newuoa_tune.engine._types import Array
 
 _NARROW = 0.2  # a range under this is rescaled, and does not shrink the default radius
 _VERY_UNEQUAL = 1e3
+_LEAST_RELATIVE = 1e-8  # of a starting value, so that the first steps are not lost in rounding
 
 
 def place(origin: Array, offset: Array, at_lower: Array, at_upper: Array, box: Array) -> Array:
@@ -26,8 +27,7 @@ class Frame:
     """Coordinates in which fixed variables are absent and the first radius is 1.
 
     A variable whose range is under two radii gets a quarter of its range as its unit. If the radius
-    is left open and the ranges are very unequal, a wide variable gets a larger unit too, as far as
-    its starting value bears out that its scale is large.
+    is left open, it is chosen from the ranges, and `widen` may enlarge some units later.
 
     Attributes
     ----------
@@ -44,10 +44,11 @@ class Frame:
         width = width[self._free]
         self.rho_beg = rho_beg or float(width[width >= _NARROW].min(initial=4.0) / 4)
         self._unit = np.where(width < 2 * self.rho_beg, width / 4, self.rho_beg)
+        self._widest = self._unit
         if rho_beg is None:
+            self._unit = np.clip(_LEAST_RELATIVE * np.abs(x0[self._free]), self._unit, width / 2)
             wide = np.isfinite(width) & (width / _VERY_UNEQUAL > width.min(initial=np.inf))
-            size = np.minimum(np.abs(x0[self._free]), width / 4)
-            self._unit = np.maximum(self._unit, wide * size)
+            self._widest = np.where(wide, width / 4, self._unit)
         self._user_box = np.array([lower, upper])[:, self._free]
         self.move_to(x0)
         self.bounded = bool(np.isfinite(self.box).any())
@@ -58,6 +59,18 @@ class Frame:
         with np.errstate(over="ignore"):
             self.box = (self._user_box - self._origin) / self._unit
         self.box[np.abs(self.box) > 1e100] *= np.inf  # out of reach, and safer to compute with
+
+    def widen(self, effects: Array) -> bool:
+        """Enlarge the units that are evidently too small, and tell whether there were any.
+
+        `effects` is how much a step along each axis changed the value. A range far wider than
+        another may be a variable's true scale or only a loose limit; a tiny effect tells which.
+        """
+        largest = effects[np.isfinite(effects)].max(initial=0.0)
+        weak = (effects < 0.1 * largest) & (self._unit < self._widest)
+        growth = np.sqrt(1 / np.maximum(effects[weak] / largest, 1e-12))
+        self._unit[weak] = np.minimum(growth * self._unit[weak], self._widest[weak])
+        return bool(weak.any())
 
     def shift(self, point: Array) -> None:
         """Put the origin at a point of the engine's."""

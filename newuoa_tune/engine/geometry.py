@@ -104,10 +104,12 @@ def _steps_in_box(
 
     They follow, both ways, that step, the Lagrange function's gradient, and the line to the point
     that goes. The last is feasible one way by convexity, so even a corner has a good candidate.
+    The half steps serve where a full one would land on a point of the set.
     """
     gradient, _ = nodes.lagrange_function(index, centre)
     rays = np.array((step, gradient, nodes.points[index] - nodes.points[centre]))
     rays = np.concatenate((rays, -rays))
     rays *= np.where(rays > 0, room[1], room[0]) != 0
     rays *= radius / np.sqrt(np.einsum("ki,ki->k", rays, rays) + 1e-200)[:, None]
-    return np.minimum(np.maximum(rays, room[0]), room[1])
+    ends = np.minimum(np.maximum(rays, room[0]), room[1])
+    return np.concatenate((ends, ends / 2))

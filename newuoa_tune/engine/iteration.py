@@ -15,6 +15,7 @@ from newuoa_tune.engine.interpolation import Trial
 from newuoa_tune.engine.model import Model
 from newuoa_tune.engine.radii import Radii
 from newuoa_tune.engine.steps import StepMethod, tolerable_error, trust_region_step
+from newuoa_tune.engine.values import failed_rise
 
 
 class Phase(Enum):
@@ -60,7 +61,9 @@ class Iteration:
         self._step = trust_region_step(self.model, radii.delta, self._room(), self.method)
         self._length = min(math.sqrt(self._step.dot(self._step)), radii.delta)
         self._predicted = self.model.change(self._step)
-        is_short = self._length < radii.rho / 2 or not self._predicted < 0  # (0.10)
+        if not math.isfinite(self._predicted):
+            return Phase.BROKEN
+        is_short = self._length < radii.rho / 2 or self._predicted >= 0  # (0.10)
         if not is_short:
             return self._request(Phase.TRUST_VALUE)
         if self._recent_errors_are_small():  # (0.11)
@@ -105,9 +108,12 @@ class Iteration:
         return Phase.CONVERGED
 
     def absorb(self, value: float) -> None:
-        """Take the value at `point` into the model."""
+        """Take the value at `point` into the model; inf is a failure."""
         model = self.model
-        gain = model.values.item(model.best) - value
+        least = model.values.item(model.best)
+        if value == math.inf:
+            value = least + failed_rise(self._predicted)
+        gain = least - value
         error = -gain - self._predicted
         self.radii.note_error(error, self._length)
         trial = model.nodes.trial(model.best, self._step)
@@ -153,9 +159,7 @@ class Iteration:
 
     def _reset_model_if_too_steep(self) -> None:
         """Forget the Hessian's history after (8.4) holds three times running."""
-        if self.radii.delta > self.radii.rho:
-            return
-        alarmed = abs(self._ratio) <= 0.01 and self.model.is_too_steep()
+        alarmed = self._ratio <= 0.01 and self.model.is_too_steep(self._room())
         self._alarms = self._alarms + 1 if alarmed else 0
         if self._alarms == 3:
             self.model.refit(self.model.values)

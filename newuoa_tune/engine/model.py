@@ -80,8 +80,13 @@ class Model:
         self.nodes.shift_origin(shift)
         return shift
 
-    def is_too_steep(self) -> bool:
-        """Tell whether the interpolant of least Hessian is ten times flatter: (8.4)."""
-        flat = self.nodes.xi.dot(self.values - self.values[self.best])
-        steep = self.gradient - self.hessian.dot(self.centre)
-        return bool(100 * flat.dot(flat) <= steep.dot(steep))
+    def is_too_steep(self, room: Array | None) -> bool:
+        """Tell whether the interpolant of least Hessian is ten times flatter at x_opt: (8.4).
+
+        `room` holds the bounds on a step. Slopes that push against a bound do not count.
+        """
+        gradient, hessian = self.nodes.interpolant(self.values - self.values[self.best])
+        slopes = np.array((gradient + hessian.dot(self.centre), self.gradient))
+        if room is not None:
+            slopes *= np.where(slopes > 0, room[0], room[1]) != 0
+        return bool(100 * slopes[0].dot(slopes[0]) <= slopes[1].dot(slopes[1]))

@@ -18,12 +18,12 @@ from newuoa_tune.engine.initial import InitialPoints
 from newuoa_tune.engine.iteration import Iteration, Phase
 from newuoa_tune.engine.model import Model
 from newuoa_tune.engine.radii import Radii
-from newuoa_tune.engine.steps import StepMethod, default_solver
+from newuoa_tune.engine.steps import StepMethod
 from newuoa_tune.engine.values import first_values, moderate
 from newuoa_tune.engine.warp import RunningWarp
 
-# Radii in units of rho_beg. H holds their fourth powers, and sigma's weights their sixth.
-_LEAST_RADIUS, _GREATEST_RADIUS = 1e-30, 1e30
+# In units of rho_beg. H would overflow below the first; beyond the second, x0 is lost in rounding.
+_LEAST_RADIUS, _GREATEST_RADIUS = 1e-30, 1e15
 _WIDEST_SCOUTING = 64.0  # how far to look for a first finite value
 
 
@@ -33,7 +33,8 @@ class Stop(Enum):
     CONVERGED = "The trust-region radius reached rho_end."
     ALL_FIXED = "The bounds fix every variable."
     NO_FINITE_VALUE = "The objective was not finite at or around x0; start elsewhere."
-    DIVERGED = "The objective seems to fall without limit; add bounds."
+    DIVERGED = "The objective seems to fall without limit; add bounds, or raise rho_beg."
+    BREAKDOWN = "Rounding errors keep spoiling the model; rescale the variables or raise rho_end."
 
 
 class Newuoa:
@@ -95,11 +96,11 @@ class Newuoa:
         n_free = self._frame.box.shape[1]
         self._npt = _check_npt(npt, len(start), n_free)
         self._prior = None if hessian is None else _check_hessian(hessian, len(start))
-        auto = default_solver(n_free, self._frame.bounded)
-        self._method = StepMethod.named(subproblem, active_set, auto)
+        self._method = StepMethod.named(subproblem, active_set, auto="cg")
         self._radii = Radii(max(rho_end / self._frame.rho_beg, _LEAST_RADIUS))
         self._warping = RunningWarp(n_free) if warp else None
         self._unit = 1.0  # of the model's values
+        self._value_at_breakdown = math.inf  # a fresh model is tried again only after progress
         self._start(self._radii.rho)
 
     @property
@@ -142,6 +143,8 @@ class Newuoa:
             self.stop = Stop.ALL_FIXED if value < math.inf else Stop.NO_FINITE_VALUE
         elif is_scouting and value < math.inf:
             self._restart(self._radii.rho)
+        elif self._widen_units(initial):
+            self._restart(initial.radius)
         elif len(initial.values) < self._npt:
             self._pending = self._frame.to_user(initial.point(len(initial.values)))
         elif self.best_value < math.inf:
@@ -150,6 +153,12 @@ class Newuoa:
             self._restart(2 * initial.radius)
         else:
             self.stop = Stop.NO_FINITE_VALUE
+
+    def _widen_units(self, initial: InitialPoints) -> bool:
+        """Revise the units once there is a value on each axis."""
+        if len(initial.values) != self._frame.box.shape[1] + 1:
+            return False
+        return self._frame.widen(np.abs(np.array(initial.values[1:]) - initial.values[0]))
 
     def _first_iteration(self, initial: InitialPoints) -> Iteration:
         values, self._unit = first_values(np.array(initial.values))
@@ -172,7 +181,7 @@ class Newuoa:
             self._restart(self._radii.delta)
             return
         iteration.absorb(moderated)
-        if self._warping and moderated == warped:
+        if self._warping and moderated < math.inf:
             self._warping.record(self._pending, scaled)
             self._warping.revise(iteration.model, self._frame)
         self._proceed(iteration)
@@ -184,10 +193,13 @@ class Newuoa:
             self.stop = Stop.CONVERGED
         elif self._radii.delta > _GREATEST_RADIUS:
             self.stop = Stop.DIVERGED
-        elif iteration.phase is Phase.BROKEN:
+        elif iteration.phase is not Phase.BROKEN:
+            self._pending = self._frame.to_user(iteration.point)
+        elif self.best_value < self._value_at_breakdown:
+            self._value_at_breakdown = self.best_value
             self._restart(self._radii.delta)
         else:
-            self._pending = self._frame.to_user(iteration.point)
+            self.stop = Stop.BREAKDOWN
 
 
 def _check_npt(npt: int | None, n: int, n_free: int) -> int:

@@ -14,7 +14,6 @@ from newuoa_tune.engine.exact import exact_step
 from newuoa_tune.engine.model import Model
 
 BALL_SOLVERS: dict[str, BallSolver] = {"cg": cg_step, "exact": exact_step, "dogleg": dogleg_step}
-_EXACT_UP_TO = 20  # variables; beyond this an eigendecomposition costs more than CG
 _MAX_REPEATS = 4
 
 
@@ -38,11 +37,6 @@ class StepMethod(NamedTuple):
         return first, ellipsoid_stage(
             problem, first, radius, self.solve_ball, modified=self.modified
         )
-
-
-def default_solver(n: int, bounded: bool) -> str:
-    """Return Powell's own solver, except where the exact one measures better."""
-    return "exact" if bounded and n <= _EXACT_UP_TO else "cg"
 
 
 def trust_region_step(model: Model, radius: float, room: Array | None, method: StepMethod) -> Array:

@@ -27,14 +27,23 @@ def first_values(raw: Array) -> tuple[Array, float]:
     return np.minimum(raw, worst) / unit + spread * (raw > worst), unit
 
 
+def failed_rise(predicted: float) -> float:
+    """Return how far above the best value to put a failed step, given the model's forecast.
+
+    It is the mildest value that still turns the search away. A large one would bend the model so
+    much that scattered failures kept it from converging.
+    """
+    return max(predicted, 0.0) + 0.1 * abs(predicted)
+
+
 def moderate(value: float, values: Array) -> float | None:
     """Return what a model that holds `values` should take a new value to be.
 
-    A failure or an outlandish rise counts as the worst value held. None means a fall so deep that
-    the model has to be built afresh.
+    An outlandish rise counts as a failure, which is inf. None means a fall so deep that the model
+    has to be built afresh.
     """
     best, worst = float(values.min()), float(values.max())
     spread = max(worst - best, 1e-8 * abs(best)) or 1.0
     if not value <= best + _HUGE_RISE * spread:
-        return best + spread
+        return math.inf
     return value if value >= max(best - _HUGE_FALL * spread, -1e50) else None

@@ -95,7 +95,9 @@ class _Conjugate(Descent):
         line = Line(self.objective, self.x, self.value, old, unit)
         minimum = line.minimum(self._step)
         x, gradient = line.at(minimum)
-        if (x == self.x).all():
+        # Where rounding hides the fall in value, a flatter slope is the sign of progress.
+        is_flatter = abs(minimum.slope) < -0.5 * line.samples[0].slope
+        if not (minimum.value < self.value or is_flatter):
             was_steepest, self._direction = (self._direction == -old).all(), -old
             return STALLED if was_steepest else None
         self.x, self.value, self.gradient, self._step = x, minimum.value, gradient, minimum.step

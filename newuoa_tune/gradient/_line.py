@@ -10,7 +10,7 @@ from newuoa_tune.gradient._objective import Objective
 from newuoa_tune.gradient._scaling import Sample
 
 _MAX_SAMPLES = 100
-_FLAT = 1e-12  # the share of the first slope that counts as zero
+_FLAT = 1e-14  # the share of the first slope that counts as zero
 _ROUNDING = 1e-13  # values closer than this, relatively, are not told apart
 
 
