@@ -9,6 +9,7 @@ from optuna.storages.journal import JournalFileBackend
 from newuoa_tune import NewuoaSampler
 
 PATIENCE = 120  # seconds, after which a test fails rather than hangs
+USEFUL = 0.025
 
 
 def new_study(seed=0, sampler=None, **options):
@@ -41,6 +42,12 @@ def bowl(trial):
     return (x - 0.3) ** 2 + 2 * (y - 0.8) ** 2
 
 
+def wide_bowl(trial):
+    """In 40 trials, random search gets below `USEFUL` about one time in ten."""
+    optimum = {"x": 0.8, "y": 0.3, "z": 0.9, "w": 0.2}
+    return sum((trial.suggest_float(name, 0, 1) - best) ** 2 for name, best in optimum.items())
+
+
 def branching(trial):
     """Lowest, at 0, for model "kernel" with kernel "poly", degree 3 and log_c 0.6."""
     model = trial.suggest_categorical("model", ["tree", "kernel", "plain"])
@@ -68,12 +75,12 @@ def eventful(trial):
 
 
 def work(path, start, stuck):
-    """Run 12 trials; or, given an event, hang in the third between two suggestions."""
+    """Run 16 trials; or, given an event, hang in the third between two suggestions."""
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     sampler = NewuoaSampler(seed=0)
     study = optuna.load_study(study_name="s", storage=open_storage(path), sampler=sampler)
     start.wait(PATIENCE)
-    study.optimize(bowl, n_trials=12 if stuck is None else 2)
+    study.optimize(wide_bowl, n_trials=16 if stuck is None else 2)
     if stuck is not None:
         study.ask().suggest_float("x", 0, 1)
         stuck.set()

@@ -86,7 +86,7 @@ class Ledger:
         """Catch up with all of the study's trials, at a cost that does not grow with old ones."""
         if not self._is_continued_by(trials):
             self._clear()
-        changed = [*(trials[old.number] for old in self.unfinished), *trials[self._count :]]
+        changed = self.changed(trials)
         new = sorted((t for t in changed if t.state.is_finished() and t.params), key=_completion)
         if new and self.finished and _completion(new[0]) < _completion(self.finished[-1]):
             self._clear()
@@ -99,6 +99,10 @@ class Ledger:
             self._add_ranges(new)
             self._add_outcomes(new)
             self._add_constraints(new)
+
+    def changed(self, trials: Sequence[FrozenTrial]) -> list[FrozenTrial]:
+        """Those of the study's trials that had not finished at the last update."""
+        return [*(trials[old.number] for old in self.unfinished), *trials[self._count :]]
 
     def _is_continued_by(self, trials: Sequence[FrozenTrial]) -> bool:
         """False if the study was deleted and another took its name."""

@@ -51,7 +51,7 @@ class Parameter:
             return self._planned_coordinate(plan)
         value = trial.params[self.name]
         if self.dependent:
-            return self._position(value, trial.distributions[self.name], plan)
+            return self._position(trial, plan)
         if isinstance(self.distribution, CategoricalDistribution):
             # Optuna stores the first equal choice, so only the plan tells True from 1.
             planned = self._planned_coordinate(plan)
@@ -66,16 +66,24 @@ class Parameter:
             return math.nan
         return self.dimension._encode(self.distribution.to_external_repr(plan.values[self.name]))
 
-    def _position(self, value: Any, distribution: BaseDistribution, plan: Plan) -> float:
+    def _position(self, trial: FrozenTrial, plan: Plan) -> float:
         """Several positions can give one value. The planned one must be seen to have been tried."""
-        own = parse_dimension(self.name, distribution)
         planned = plan.positions.get(self.name)
-        if planned is not None and own._decode(planned) == value:
+        if planned is not None and self.gives_value_of(trial, planned):
             return planned
-        position = own._encode(value)
+        position = self._range_in(trial)._encode(trial.params[self.name])
         if math.isnan(position):
             return position
         return self.dimension._encode(self.dimension._decode(position))
+
+    def gives_value_of(self, trial: FrozenTrial, position: float) -> bool:
+        """Whether the trial has the value at this position of its own range."""
+        return self.name in trial.params and (
+            self._range_in(trial)._decode(position) == trial.params[self.name]
+        )
+
+    def _range_in(self, trial: FrozenTrial) -> Dimension:
+        return parse_dimension(self.name, trial.distributions[self.name])
 
     def add_to(self, plan: Plan, coordinate: float) -> None:
         value = self.dimension._decode(coordinate)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import copy
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Literal
 
 from optuna import Study
@@ -20,6 +20,8 @@ from . import host
 from .parameters import Parameter, check_count, parse_search_space
 from .plan import Plan
 from .search import Search
+
+_CLAIMS = 4  # attempts at a point of one's own; an exhausted space has none
 
 
 class NewuoaSampler(BaseSampler):
@@ -108,6 +110,8 @@ class NewuoaSampler(BaseSampler):
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
         """Return every parameter seen so far whose range is known in advance. Optuna calls this."""
+        if len(study.directions) > 1:
+            return {}  # refused later: in Optuna 4, an error here would leave the trial running
         with self._search(study) as (search, _):
             parameters = search.parameters().values()
         return {
@@ -119,9 +123,8 @@ class NewuoaSampler(BaseSampler):
     ) -> dict[str, Any]:
         """Plan the whole trial, and store the plan for other workers. Optuna calls this."""
         with self._search(study) as (search, trials):
-            plan = search.plan(trials[trial.number], search_space, host.pinned_params(study))
-            if plan != Plan():
-                plan.write(study, trial)
+            stored, pinned = trials[trial.number], host.pinned_params(study)
+            plan = _claim(study, trial, search, lambda: search.plan(stored, search_space, pinned))
         return {
             name: distribution.to_external_repr(plan.values[name])
             for name, distribution in search_space.items()
@@ -138,11 +141,10 @@ class NewuoaSampler(BaseSampler):
         """Choose a parameter that was not foreseen, given the others. Optuna calls this."""
         wanted = Parameter.of(param_name, param_distribution)
         with self._search(study) as (search, trials):
-            stored = trials[trial.number]
+            stored, pinned = trials[trial.number], host.pinned_params(study)
             plan = Plan.read(stored)
             if not wanted.is_settled_by(plan):
-                plan = search.amend(stored, wanted, host.pinned_params(study))
-                plan.write(study, trial)
+                plan = _claim(study, trial, search, lambda: search.amend(stored, wanted, pinned))
         return wanted.value_in(plan)
 
     def after_trial(
@@ -177,6 +179,24 @@ class NewuoaSampler(BaseSampler):
             search.ledger.update(trials)
             yield search, trials
             self._cache = identity, search
+
+
+def _claim(study: Study, trial: FrozenTrial, search: Search, choose: Callable[[], Plan]) -> Plan:
+    """Store a plan, and choose again if another process has stored the same one meanwhile.
+
+    No lock spans processes. But each writes before it looks, so at least one sees the other.
+    """
+    for _ in range(_CLAIMS):
+        plan = choose()
+        if plan == Plan():
+            break
+        plan.write(study, trial)
+        trials = host.all_trials(study)
+        rivals = [other for other in search.ledger.changed(trials) if other.number != trial.number]
+        if plan not in map(Plan.read, rivals):
+            break
+        search.ledger.update(trials)
+    return plan
 
 
 def _check_one_objective(study: Study) -> None:

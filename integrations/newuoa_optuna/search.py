@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import math
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -24,10 +23,12 @@ from .conditions import learn_conditions
 from .ledger import Ledger, Rows
 from .parameters import Parameter, check_count
 from .plan import Plan
+from .repeats import best_to_repeat, is_disguised_repeat
 
 # An objective may yet ask for something new, so a space that was only inferred is not called
 # exhausted before this many trials. Optuna's own sampler tests expect as many from three choices.
 _TRIALS_TO_TRUST = 10
+_ATTEMPTS = 10  # at a point that is not an old setting in disguise
 
 _UNKNOWN: Any = object()  # the value of a parameter that is being asked for; it encodes as NaN
 
@@ -90,19 +91,29 @@ class Search:
         own = Rows.of([trial], parameters)
         history = self._survey(parameters, Rows.of(running, parameters) + own if running else own)
         history = replace(history, pending=history.pending[:-1])
-        fixed = own.points[0]
-        if imposed := {**pinned, **host.enqueued_params(trial)}:
-            for i, parameter in enumerate(parameters):
-                if parameter.name in imposed and not (parameter.dependent or own.present[0, i]):
-                    fixed[i] = parameter.dimension._encode(imposed[parameter.name])
-        point = self._proposer.propose(history, trial.number, fixed)
-        if point is None:
-            host.logger.info(f"Trial {trial.number} repeats a setting, as no new one is left.")
-            point = self._proposer.space.snap(_repeat(history, fixed))
+        fixed, imposed = own.points[0], {**pinned, **host.enqueued_params(trial)}
+        for i, parameter in enumerate(parameters):
+            if parameter.name in imposed and not (parameter.dependent or own.present[0, i]):
+                fixed[i] = parameter.dimension._encode(imposed[parameter.name])
+        point = self._propose(parameters, history, trial.number, fixed)
         for parameter, coordinate in zip(parameters, point.tolist(), strict=True):
             if not math.isnan(coordinate):
                 parameter.add_to(plan, coordinate)
         return plan
+
+    def _propose(
+        self, parameters: Sequence[Parameter], history: History, number: int, fixed: Array
+    ) -> Array:
+        for _ in range(_ATTEMPTS):
+            point = self._proposer.propose(history, number, fixed)
+            if point is None:
+                host.logger.info(f"Trial {number} repeats a setting, as no new one is left.")
+                return self._proposer.space.snap(best_to_repeat(history, fixed))
+            if not is_disguised_repeat(point, parameters, self.ledger, history):
+                break
+            history = replace(history, pending=np.vstack([history.pending, point]))
+        assert point is not None
+        return point
 
     def _survey(self, parameters: Sequence[Parameter], pending: Rows) -> History:
         """Give the proposer the space that the trials reveal, and return their history in it."""
@@ -149,18 +160,6 @@ def _with(
 ) -> dict[str, Parameter]:
     """The known parameters, followed by any new ones."""
     return known | {n: Parameter.of(n, d) for n, d in distributions.items() if n not in known}
-
-
-def _repeat(history: History, fixed: Array) -> Array:
-    """With nothing new left, check the noise: the best of the least repeated settings."""
-    points = np.concatenate([history.points, history.pending])
-    losses = np.concatenate([history.values, np.zeros(len(history.pending))])
-    counts = Counter(point.tobytes() for point in points)
-    misfits = (np.abs(points - fixed) > 0).sum(axis=1)
-    repeats = np.array([counts[point.tobytes()] for point in points])
-    best = np.lexsort((losses, repeats, ~np.isfinite(losses), misfits))[0]
-    # A trial that stopped early, or has only begun, leaves gaps.
-    return np.where(np.isnan(fixed), np.nan_to_num(points[best]), fixed)
 
 
 def _fits(trial: FrozenTrial, parameter: Parameter) -> bool:

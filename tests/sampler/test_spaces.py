@@ -148,7 +148,29 @@ def test_dependent_integers_stay_in_range():
 
     study = run(objective, 40)
     assert all(0 <= trial.params["part"] <= trial.params["total"] for trial in study.trials)
-    assert study.best_value <= 2
+    assert study.best_value <= 2 and are_distinct(study)
+
+
+def test_a_parameter_that_goes_unused_does_not_make_a_setting_new():
+    def objective(trial):
+        a, b = (trial.suggest_categorical(name, [0, 1, 2, 3]) for name in "ab")
+        return trial.suggest_int("n", 1, 3) + 9 if a < 3 and b < 3 else a + b
+
+    assert are_distinct(run(objective, 20))
+
+
+def test_a_parameter_can_be_added_while_converging():
+    study = run(bowl, 40)
+    study.optimize(lambda trial: bowl(trial) + trial.suggest_float("z", 0, 1), n_trials=30)
+    assert len({trial.params["z"] for trial in study.trials[40:]}) > 5
+
+
+def test_a_threshold_can_be_crossed_while_converging():
+    def objective(trial):
+        x = trial.suggest_float("x", 0, 1)
+        return 1 + trial.suggest_float("y", 0, 1) if x > 0.6 else (x - 0.65) ** 2
+
+    assert run(objective, 60).best_params["x"] == pytest.approx(0.6, abs=0.02)
 
 
 def test_choices_that_optuna_takes_for_equal_are_each_tried():

@@ -4,7 +4,7 @@ import numpy as np
 import optuna
 import pytest
 from optuna.distributions import FloatDistribution
-from sampler_support import are_distinct, bowl, branching, new_study, run
+from sampler_support import are_distinct, bowl, branching, new_study, run, wide_bowl
 from sklearn.datasets import load_iris
 from sklearn.svm import SVC
 
@@ -37,10 +37,10 @@ def test_an_enqueued_value_out_of_range_is_learned_from(requests):
 
 def test_added_trials_of_another_sampler_are_used():
     study = new_study()
-    study.add_trials(run(bowl, 20, sampler=optuna.samplers.RandomSampler(seed=0)).trials)
+    study.add_trials(run(wide_bowl, 30, sampler=optuna.samplers.RandomSampler(seed=0)).trials)
     before = study.best_value
-    study.optimize(bowl, n_trials=8)
-    assert study.best_value < before / 10
+    study.optimize(wide_bowl, n_trials=8)
+    assert study.best_value < min(before, run(wide_bowl, 8).best_value) / 2
 
 
 def test_values_pinned_by_partial_fixed_sampler_are_planned_around(requests):
