@@ -11,7 +11,7 @@ import argparse
 import numpy as np
 import powell_problems as problems
 
-from newuoa_tune._minimize import minimize
+from newuoa_tune import minimize
 
 # The paper's counts by problem and n, for m = 2n + 1, then m(av) and (n + 1)(n + 2) / 2 if given.
 PAPER = {

@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from newuoa_tune._minimize import minimize
+from newuoa_tune import minimize
 from newuoa_tune.gradient import invariant_cg
 
 SCALINGS = {  # F and its derivative

@@ -71,8 +71,9 @@ def minimize(
         The solver for the trust-region step: Powell's truncated conjugate gradients, More and
         Sorensen's method, or the implicit piecewise dogleg. "auto" is "cg".
     warp : bool
-        Model a fitted, increasing function of the values. It saves evaluations, above all where `fun`
-        is a convex, increasing function of a quadratic, but is slow beyond about 30 variables.
+        Model a fitted, increasing function of the values. It saves evaluations, above all where
+        `fun` is a convex, increasing function of a quadratic, but is slow beyond about 30
+        variables.
     callback : callable, optional
         Called after each evaluation with the best point so far, as ``callback(x)`` or
         ``callback(intermediate_result)``. It can raise StopIteration to end the run.

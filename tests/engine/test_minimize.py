@@ -4,7 +4,7 @@ import scipy.optimize
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, OptimizeWarning, rosen
 
-from newuoa_tune._minimize import minimize
+from newuoa_tune import minimize
 
 pytestmark = pytest.mark.filterwarnings("error")
 START = [-1.2, 1.0]
