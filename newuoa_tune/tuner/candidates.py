@@ -23,7 +23,6 @@ _STEP_ITERATIONS = 2
 def candidates(
     space: Space,
     features: Features,
-    history: History,
     surrogate: Surrogate,
     radius: float,
     fixed: Array,
@@ -31,7 +30,7 @@ def candidates(
 ) -> Array:
     """Legal points within `radius` of the centre along each ordered axis."""
     gradients, hessians = _perturbed(surrogate, rng)
-    starts = np.tile(_start(space, history, surrogate.centre, rng), (len(gradients), 1))
+    starts = np.tile(_start(space, surrogate.history, surrogate.centre, rng), (len(gradients), 1))
     for axis in space.nominal:
         favourites = gradients[:, features.axes == axis].argmin(axis=1)
         starts[:, axis] = np.where(rng.random(len(starts)) < 0.5, favourites, starts[:, axis])

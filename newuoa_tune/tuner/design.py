@@ -9,7 +9,7 @@ import numpy as np
 from .dimensions import Array, Dimension
 from .space import Space
 
-_MARGIN = 0.05
+_MARGIN = 0.0
 
 
 def design_coordinate(
@@ -36,7 +36,7 @@ def design_coordinate(
 def design_size(space: Space) -> int:
     """The centre and a few more points: the model needs no full simplex to take a useful step."""
     n_branches = len(space.branches())
-    return 4 + (len(space.numeric) + len(space.nominal)) // 4 + (n_branches - 1)
+    return 3 + (len(space.numeric) + len(space.nominal)) // 6 + (n_branches - 1)
 
 
 def design_point(space: Space, seed: int, number: int) -> Array:

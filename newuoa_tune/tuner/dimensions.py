@@ -16,7 +16,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating[Any]]
+Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
 _GRID_TOLERANCE = 1e-8  # of a step, as in Optuna

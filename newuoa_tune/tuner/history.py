@@ -45,9 +45,17 @@ class History:
     def __len__(self) -> int:
         return len(self.values)
 
-    def head(self, count: int) -> History:
-        """The first finished trials, with nothing pending."""
-        return History(*(column[:count] for column in self._columns()), self.pending[:0])
+    def take(self, rows: slice | Mask) -> History:
+        """Some of the finished trials, with nothing pending."""
+        points, values, errors, estimated, constraints = self._columns()
+        return History(
+            points[rows],
+            values[rows],
+            errors[rows],
+            estimated[rows],
+            constraints[rows],
+            self.pending[:0],
+        )
 
     def extends(self, other: History) -> bool:
         """Whether the other's finished trials are the first of this one's."""

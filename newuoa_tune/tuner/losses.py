@@ -9,6 +9,29 @@ from .dimensions import Array
 _OFFSET = 0.5  # of the spread: the smaller, the more the model attends to the best losses
 _CEILING = 30.0  # spreads above the best; a loss cannot be worse than hopeless
 _HUGE = 1e150
+_GULF = 8.0  # a gap this many times as wide as the losses on one side sets the others apart
+
+
+def tame(losses: Array) -> Array:
+    """Turn the losses beyond a cliff into failures, and pull in a few that are too good.
+
+    Either kind would otherwise flatten the differences among all the rest.
+    """
+    losses = np.where(np.isfinite(losses), losses, np.nan).clip(-_HUGE, _HUGE)
+    ordered = np.sort(losses[~np.isnan(losses)])
+    count, gaps = len(ordered), np.diff(ordered)
+    if count < 6:
+        return losses
+    below, above = ordered[:-1] - ordered[0], ordered[-1] - ordered[1:]
+    n_below = np.arange(1, count)
+    cliffs = np.flatnonzero((gaps > _GULF * below) & (below > 0) & (n_below >= max(5, count / 4)))
+    if cliffs.size:
+        return np.where(losses > ordered[cliffs[0]], np.nan, losses)
+    pits = np.flatnonzero((gaps > _GULF * above) & (above > 0) & (n_below <= count / 8))
+    if pits.size:
+        rim = ordered[pits[-1] + 1]
+        return np.maximum(losses, rim - above[pits[-1]] / 8)
+    return losses
 
 
 class LossScale:

@@ -33,14 +33,14 @@ class Model:
         self.sample, self.prior = sample, prior
         self._u = sample.offsets * prior.scales
         self._terms = prior.terms(self._u, self._u)
-        self._noise = prior.noise(sample)
-        self._diagonal = self._noise + prior.misfit(self._u)
+        self.noise = prior.noise(sample)
+        self._diagonal = self.noise + prior.misfit(self._u)
         self._inverse = invert(prior.total(self._terms), self._diagonal)
         self._multipliers = self._inverse @ sample.values  # Powell's lambda
 
     def denoised(self) -> Array:
         """The sample's values, less the part of each that the model takes for noise."""
-        return self.sample.values - self._noise * self._multipliers
+        return self.sample.values - self.noise * self._multipliers
 
     def predict(self, offsets: Array, visited: Array | None = None) -> tuple[Array, Array]:
         """The mean and the standard deviation; the variance is Powell's beta of (4.12).
@@ -56,7 +56,7 @@ class Model:
             back = prior.covariance(self._u, p)
             among = prior.covariance(p, p) - back.T @ self._inverse @ back
             across = prior.covariance(v, p) - weights @ back
-            inverse = invert(among, prior.misfit(p) + self._noise.mean())
+            inverse = invert(among, prior.misfit(p) + self.noise.mean())
             variance -= ((across @ inverse) * across).sum(axis=1)
         variance = np.maximum(variance, 1e-9) + _MISFIT_SHARE * prior.misfit(v)
         return links @ self._multipliers, np.sqrt(variance)

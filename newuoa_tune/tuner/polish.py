@@ -33,24 +33,30 @@ class Polish:
         """The point whose loss is needed next, if any."""
         self.is_exact = noise == 0
         """Whether the objective is known to be free of noise."""
+        self.is_clutter: list[bool] = []
+        """Marks the trials asked for here, but for each run's best. They would swamp the model."""
         self._space, self._noise = space, noise
         self._losses: dict[bytes, float] = {}
         self._engine: Newuoa | None = None
         self._start = np.empty(0)
-        self._start_loss = self._polished_loss = math.inf
+        self._start_loss = self._run_best = self._polished_loss = math.inf
         self._free = np.empty(0, dtype=int)
         self._spread = 1.0
         self._not_before = self._waited = self._idle = 0
+        self._leader: int | None = None  # the best trial that the current run asked for
 
-    def observe(self, history: History, index: int) -> None:
-        """Take in the next trial of the history."""
-        usable = history.eligible[index]
-        self._losses[history.points[index].tobytes()] = (
-            history.values[index] if usable else math.inf
-        )
+    def observe(self, history: History, index: int, loss: float) -> None:
+        """Take in the next trial of the history; its loss is infinite if it is not eligible."""
+        key = history.points[index].tobytes()
+        self._losses[key] = loss
+        self.is_clutter.append(self.wanted is not None and key == self.wanted.tobytes())
+        if self.is_clutter[-1] and loss < self._run_best:
+            if self._leader is not None:
+                self.is_clutter[self._leader] = True
+            self._leader, self._run_best, self.is_clutter[-1] = index, loss, False
         self._waited += 1
         if self.wanted is None and index >= self._not_before:
-            self._begin(history.head(index + 1))
+            self._begin(history.take(slice(index + 1)))
         while self.wanted is not None and (key := self.wanted.tobytes()) in self._losses:
             self._advance(float(self._losses[key]))
         if self.wanted is not None and self._waited > _LONGEST_WAIT:
@@ -68,7 +74,7 @@ class Polish:
             return
         has_varied = (np.abs(history.points - start) > 0).any(axis=0)  # a pinned one has not
         self._free = np.flatnonzero(np.isinf(self._space.sizes) & has_varied)
-        self._start, self._start_loss = start, loss
+        self._start, self._start_loss, self._run_best, self._leader = start, loss, loss, None
         self._spread = LossScale(history.values[eligible]).spread
         if not self._free.size:
             self._end()
@@ -100,12 +106,15 @@ class Polish:
         self._want(self._engine.ask() if self._idle <= 10 + 4 * len(self._free) else None)
 
     def _want(self, x: Array | None) -> None:
-        if x is None:
-            self._end()
-            return
+        """Ask for these free coordinates, unless the trial would need other parameters there."""
         point = self._start.copy()
-        point[self._free] = x
-        self.wanted, self._waited = self._space.canonical(point), 0
+        if x is not None:
+            point[self._free] = x
+        absent = np.isnan(self._space.snap(np.nan_to_num(point)))
+        if x is None or (absent != np.isnan(point)).any():
+            self._end()
+        else:
+            self.wanted, self._waited = self._space.canonical(point), 0
 
     def _end(self) -> None:
         """Wait for a better trial than this run has seen; for longer, if the run did not start."""

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from .dimensions import Array
+from .dimensions import Array, Indices
 
 REMAINDER_RATE = 5 / 0.6**2  # Matern 5/2, with a length of 0.6 in scaled offsets
 _FIT_STEPS = 3
@@ -27,10 +27,10 @@ _JITTER = 1e-6
 class Variances(NamedTuple):
     """The weights of the prior's terms, for values of variance 1."""
 
-    linear: float = 0.9
-    diagonal: float = 1.0
-    cross: float = 0.2
-    remainder: float = 0.8
+    linear: float = 1.5
+    diagonal: float = 1.5
+    cross: float = 0.3
+    remainder: float = 1.6
     """The smooth part of the function that is not quadratic."""
     far: float = 0.05
     """Times distance**4: far points inform the model without bending it."""
@@ -39,7 +39,7 @@ class Variances(NamedTuple):
 
 
 _VARIANCE_DOUBTS = np.array([1.3, 1.3, 1.3, 1.3, 1.3, 2.0])  # deviations of the learned logarithms
-_SCALE_DOUBT = 1.0
+_SCALE_DOUBT = 1.3
 
 
 @dataclass(frozen=True)
@@ -120,7 +120,7 @@ def invert(covariance: Array, diagonal: Array) -> Array:
     return half.T @ half
 
 
-def fit_prior(sample: Sample, axes: Array, n_active: float) -> Prior:
+def fit_prior(sample: Sample, axes: Indices, n_active: float) -> Prior:
     """Raise the marginal likelihood from the defaults, by a few average-information steps.
 
     Columns with equal `axes` share a scale, and a typical trial has `n_active` parameters. The

@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from .dimensions import Array
+from .dimensions import Array, Mask
 
-_FIRST_RADIUS, _LEAST_RADIUS, _GREATEST_RADIUS = 0.55, 0.1, 1.0
-_GROWTH, _DECAY = 1.7, 0.97
+_FIRST_RADIUS, _LEAST_RADIUS, _GREATEST_RADIUS = 0.75, 0.1, 1.0
+_GROWTH, _DECAY = 1.7, 0.98
 _REAL_GAIN = 1e-3  # of all that has been gained; less does not show that the basin has more to give
 _BASIN_GAP = 0.15  # times sqrt(n): a trial so far from every better one may lie in another basin
 
@@ -59,10 +59,10 @@ class Progress:
     def is_stalled(self) -> bool:
         return len(self._losses) - self._last_gain > 10 + 5 * self._n
 
-    def other_basin(self) -> tuple[int, float] | None:
+    def other_basin(self, searchable: Mask) -> tuple[int, float] | None:
         """The best trial that leads a little-searched basin, and a radius that stays within it."""
         leads = (self._gap < self._to_better) & (self._to_better < math.inf)
-        rows = np.flatnonzero(leads & (self._crowd < 4 + 2 * self._n) & (self._losses < math.inf))
+        rows = np.flatnonzero(leads & (self._crowd < 4 + 2 * self._n) & searchable)
         if not rows.size:
             return None
         leader = int(rows[self._losses[rows].argmin()])

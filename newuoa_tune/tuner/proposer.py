@@ -20,7 +20,7 @@ from .space import Space
 from .surrogate import Surrogate
 from .threads import one_thread
 
-_SEPARATION = 0.13  # radii; a point any nearer to a known one is a last resort
+_SEPARATION = 0.02  # radii; a point any nearer to a known one is a last resort
 _SCATTERED = 64  # points that are tried when every step ends on a known one
 
 
@@ -109,7 +109,7 @@ class Proposer:
         for index in range(len(seen or ()), len(history)):
             self._finished.add(history.points[index].tobytes())
             self._progress.observe(self._features(history.points[index]), float(losses[index]))
-            self._polish.observe(history, index)
+            self._polish.observe(history, index, float(losses[index]))
         self._seen = history
 
     def _can_model(self, history: History) -> bool:
@@ -121,7 +121,9 @@ class Proposer:
 
     def _surrogate(self, history: History, centre: int | None) -> Surrogate:
         if centre not in self._surrogates:
-            self._surrogates[centre] = Surrogate(self._features, history, self.noise, centre)
+            self._surrogates[centre] = Surrogate(
+                self._features, history, self.noise, np.array(self._polish.is_clutter), centre
+            )
         return self._surrogates[centre]
 
     def _first_new(self, points: Iterator[Array], history: History) -> Array | None:
@@ -135,19 +137,21 @@ class Proposer:
         """Points from the most wanted to the least, computed only as far as they are needed."""
         rng = np.random.default_rng([self.seed, number])
         wanted = self._polish.wanted
-        if wanted is not None and not (np.abs(wanted - fixed) > 0).any():
+        if wanted is not None and (np.isnan(fixed) | (wanted == fixed)).all():
             yield wanted
         centre, radius = None, self._progress.radius
         is_designing = len(history) + len(history.pending) < self._n_design
         if self._progress.is_stalled and number % 3:  # every third trial stays with the best
-            basin = self._progress.other_basin()
+            basin = self._progress.other_basin(
+                history.eligible & ~np.array(self._polish.is_clutter)
+            )
             centre, radius = basin or (centre, radius)
             is_designing = basin is None
         if is_designing or not self._can_model(history):
             yield self._pin(design_point(self.space, self.seed, number), fixed)
         if self._can_model(history):
             surrogate = self._surrogate(history, centre)
-            points = candidates(self.space, self._features, history, surrogate, radius, fixed, rng)
+            points = candidates(self.space, self._features, surrogate, radius, fixed, rng)
             yield from self._ranked(points, history, surrogate, radius)
             yield from self._ranked(self._scatter(fixed, rng), history, surrogate, radius)
         yield from self._leftovers(fixed, rng)

@@ -5,20 +5,19 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import log_ndtr
 
-from .dimensions import Array
+from .dimensions import Array, Indices, Mask
 from .features import Features, squared_distances
 from .history import History
-from .losses import LossScale
+from .losses import LossScale, tame
 from .model import Model
 from .prior import Sample, fit_prior
 
-Indices = NDArray[np.intp]
-
 _WINDOW = 120  # trials in a model, at least; this bounds the cost of a proposal
-_KAPPA = 1.9  # deviations by which the merit is optimistic
+_KAPPA = 2.5  # deviations by which the merit is optimistic
+_SMALL_KAPPA = 0.5
+_CREDIBLE = 0.2  # deviations; a predicted decrease of more is pursued with the small kappa
 _CAUTION = 1.0  # merit lost per unit of log probability that a trial is unusable
 _MOST_DOUBT = 1e3  # on a stated standard error, in deviations of the scaled losses
 
@@ -26,12 +25,19 @@ _MOST_DOUBT = 1e3  # on a stated standard error, in deviations of the scaled los
 class Surrogate:
     """Models centred on a given trial, or else on the one that they believe best.
 
-    The history needs at least one finite value.
+    The history needs at least one finite value. The `hidden` trials are left out of the models.
     """
 
     def __init__(
-        self, features: Features, history: History, noise: float | None, centre: int | None = None
+        self,
+        features: Features,
+        history: History,
+        noise: float | None,
+        hidden: Mask,
+        centre: int | None,
     ) -> None:
+        self.history = history = _tamed(history, hidden)
+        self._shown = ~hidden
         self._features, self._vectors = features, features(history.points)
         contenders = _contenders(history)
         lowest = int(contenders[history.values[contenders].argmin()])
@@ -46,9 +52,12 @@ class Surrogate:
         self.loss = self._fit(self._loss_sample(history, noise))
         if centre is None and noise != 0:
             self._recentre(contenders)
-        self.limits = [self._fit_limit(column) for column in _limit_columns(history)]
+        self.limits = [self._fit_limit(column) for column in _limit_columns(history, self._shown)]
         """Models, each with the level that it must stay under for a trial to be usable."""
-        self._failed = self._vectors[~history.succeeded]
+        place = np.searchsorted(self.rows, self.centre)
+        self._level = self.loss.denoised()[place] + self._risk(0 * self.origin[None])[0]
+        self._noise = np.sqrt(self.loss.noise[place])
+        self._failed = self._vectors[~history.succeeded & self._shown]
 
     @property
     def origin(self) -> Array:
@@ -63,12 +72,22 @@ class Surrogate:
         offsets, waiting = self.offsets(points), self.offsets(pending[-_WINDOW:])
         visited = np.vstack([waiting, self._failed[-_WINDOW // 2 :] - self.origin])
         mean, deviation = self.loss.predict(offsets, visited)
-        merit = mean - _KAPPA * deviation
+        mean += self._risk(offsets)
+        if not len(pending):
+            # As in NEWUOA, geometry has to wait while the model promises a real decrease.
+            cautious = mean - _SMALL_KAPPA * deviation
+            best = cautious.argmin()
+            if self._level - mean[best] > _CREDIBLE * np.hypot(deviation[best], self._noise):
+                return cautious
+        return mean - _KAPPA * deviation
+
+    def _risk(self, offsets: Array) -> Array:
+        risk = np.zeros(len(offsets))
         for model, level in self.limits:
             mean, deviation = model.predict(offsets)
             spread = np.sqrt(deviation**2 + model.prior.variances.noise)
-            merit -= _CAUTION * log_ndtr((level - mean) / spread)
-        return merit
+            risk -= _CAUTION * log_ndtr((level - mean) / spread)
+        return risk
 
     def _window(self, rows: Indices, ranks: Array) -> Indices:
         """All the rows, or those nearest the centre, the best, and an even sample of the rest."""
@@ -107,7 +126,7 @@ class Surrogate:
             self.loss = Model(sample, self.loss.prior)
 
     def _fit_limit(self, column: Array) -> tuple[Model, float]:
-        rows = self._window(np.flatnonzero(~np.isnan(column)), np.abs(column))
+        rows = self._window(np.flatnonzero(~np.isnan(column) & self._shown), np.abs(column))
         sizes = np.abs(column[rows]).clip(max=1e100)
         typical = np.median(sizes[sizes > 0]) if sizes.any() else 1.0
         values = np.arcsinh(column[rows].clip(-30 * typical, 30 * typical) / typical)
@@ -116,6 +135,12 @@ class Surrogate:
         return self._fit(
             self._sample(rows, (values - mean) / deviation, ones, 0 * ones)
         ), -mean / deviation
+
+
+def _tamed(history: History, hidden: Mask) -> History:
+    """The history with its outliers tamed, unless that would leave nothing eligible."""
+    tamed = replace(history, values=tame(np.where(hidden, np.nan, history.values)))
+    return tamed if tamed.eligible.any() else history
 
 
 def _contenders(history: History) -> Indices:
@@ -127,10 +152,10 @@ def _contenders(history: History) -> Indices:
     return rows[excess == excess.min()]
 
 
-def _limit_columns(history: History) -> list[Array]:
+def _limit_columns(history: History, shown: Mask) -> list[Array]:
     """What must not exceed 0, and has done so: each constraint, and a mark of failure.
 
     Failures are modelled apart from the loss, so that they cannot bend it.
     """
     columns = [*history.constraints.T, np.where(history.succeeded, -1.0, 1.0)]
-    return [column for column in columns if (column > 0).any()]
+    return [column for column in columns if (column[shown] > 0).any()]
