@@ -19,6 +19,12 @@ Split = tuple[Any, Any]
 """The row numbers to train on, and those to test on."""
 
 
+def row_numbers(rows: Any) -> Any:
+    """A splitter may also give a mask."""
+    rows = np.asarray(rows)
+    return np.flatnonzero(rows) if rows.dtype == bool else rows
+
+
 class Failure(NamedTuple):
     """Why a fit has no score: the name of the exception's type, and its message."""
 

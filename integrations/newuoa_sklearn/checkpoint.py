@@ -14,7 +14,7 @@ import numpy as np
 
 from newuoa_tune.tuner.space import Params, Space
 
-from .candidates import Candidate, Split
+from .candidates import Candidate, Split, row_numbers
 from .fingerprint import Fingerprint
 from .journal import Journal
 from .records import outline, read_candidate, read_rows, write_candidate, write_rows
@@ -71,7 +71,7 @@ def _header(state: State, fingerprint: Fingerprint) -> dict[str, Any]:
         "version": VERSION,
         "seed": state.seed,
         "fingerprint": asdict(fingerprint),
-        "folds": [[write_rows(_row_numbers(rows)) for rows in split] for split in state.splits],
+        "folds": [[write_rows(row_numbers(rows)) for rows in split] for split in state.splits],
     }
 
 
@@ -134,15 +134,9 @@ def _reading(journal: Journal, line: int) -> Iterator[None]:
         )
 
 
-def _row_numbers(rows: Any) -> Any:
-    """A splitter may also give a mask."""
-    rows = np.asarray(rows)
-    return np.flatnonzero(rows) if rows.dtype == bool else rows
-
-
 def _same_folds(first: Sequence[Split], second: Sequence[Split]) -> bool:
     return len(first) == len(second) and all(
-        np.array_equal(_row_numbers(mine), _row_numbers(theirs))
+        np.array_equal(row_numbers(mine), row_numbers(theirs))
         for pair in zip(first, second, strict=True)
         for mine, theirs in zip(*pair, strict=True)
     )

@@ -21,7 +21,7 @@ from sklearn.base import _fit_context
 from sklearn.metrics._scorer import _MultimetricScorer
 from sklearn.model_selection._search import BaseSearchCV
 from sklearn.model_selection._validation import _fit_and_score
-from sklearn.utils._param_validation import Interval, StrOptions
+from sklearn.utils._param_validation import Interval, StrOptions, make_constraint
 from sklearn.utils.validation import _check_method_params
 
 from newuoa_tune.tuner.space import Params
@@ -73,6 +73,16 @@ def format_results(
 def call_refit(search: HostSearch, results: dict[str, Any]) -> int:
     """The row that a callable `refit` picks, checked."""
     return search._select_best_index(search.refit, None, results)
+
+
+def accepts(estimator: Any, name: str, value: Any) -> bool:
+    """Whether a value meets the constraints that a parameter's owner declares, if it has any."""
+    path, _, parameter = name.rpartition("__")
+    owner = estimator.get_params().get(path) if path else estimator
+    constraints = getattr(owner, "_parameter_constraints", {}).get(parameter)
+    if not isinstance(constraints, list):
+        return True
+    return any(make_constraint(constraint).is_satisfied_by(value) for constraint in constraints)
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
@@ -14,6 +15,7 @@ from typing import Any, Literal, ParamSpec
 import numpy as np
 from joblib import effective_n_jobs
 from sklearn.base import is_classifier
+from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import check_cv
 from sklearn.utils import check_random_state, indexable
 
@@ -23,10 +25,13 @@ from newuoa_tune.tuner.spellings import parse_space
 
 from . import host, results
 from .checkpoint import State, resume
+from .display import Summary, show_if_discarded
+from .gain import fold_overlap
 from .loop import Limits, Loop, choose_metric
 from .pool import Pool, filling_batch_size, make_parallel
 from .progress import progress_bar
 from .starts import check_names, configured, first_settings
+from .summary import summarise
 
 P = ParamSpec("P")
 
@@ -224,11 +229,34 @@ class NewuoaSearchCV(host.HostSearch):
             self.space_ = space.as_dicts()
             self.scorer_ = named_scorers or scorer
             self.n_splits_ = len(state.splits)
+            self._overlap = fold_overlap(state.splits)
             with host.Task.of_fit(self, X, y, params.get("sample_weight")).running() as task:
                 pool = Pool(parallel, fitter, self.estimator, X, y, state.splits)
                 self._search(loop, pool, task)
                 self._conclude(loop, pool, task)
         return self
+
+    def summary(self) -> Summary:
+        """Report what the search found, and how far to trust it.
+
+        The report gives the best setting, its gain beside the noise, the parameters that mattered,
+        the best values on a bound, the failures, and why the search stopped. It also works after
+        an interrupted fit, and fits no estimator.
+
+        As a statement of its own, ``search.summary()`` shows the report once: in a script, at a
+        prompt or in a notebook. If the result is kept or passed on, nothing is printed.
+
+        Returns
+        -------
+        report
+            ``str(report)`` is the text, and a notebook displays it as HTML. The wording is meant
+            for people, and may change.
+        """
+        if not hasattr(self, "_tuner"):
+            raise NotFittedError("The search has no results yet; call its fit method first.")
+        report = summarise(self)
+        show_if_discarded(report, sys._getframe(1))
+        return report
 
     def __sklearn_is_fitted__(self) -> bool:
         """A search that was cut short has results, but no model to predict with."""
@@ -292,6 +320,7 @@ class NewuoaSearchCV(host.HostSearch):
         self.cv_results_ = results.tabulate(self, candidates, loop.metrics)
         self.multimetric_ = bool(loop.metrics)
         self._failures = [candidate.failure(metric) for candidate in candidates]
+        self._metric = metric
         self._tuner = loop.tuner()
         has_fit = any(fold.fitted for candidate in candidates for fold in candidate.folds)
         if has_fit and not callable(self.refit) and (self.refit or not self.multimetric_):

@@ -1,0 +1,82 @@
+"""Values at the end of their range, and the range to try next."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from ..tuner.dimensions import Categorical, Integer, Quantiles, Real, is_number
+from .record import Record
+
+_NEAR = 0.02  # of the range
+_FACTOR = 10  # by which a logarithmic range grows
+
+
+@dataclass(frozen=True)
+class Bound:
+    """A parameter whose value is at or near one end of its range."""
+
+    axis: int
+    is_upper: bool
+    remedy: str
+    """What to try; empty if the parameter seems unable to go further."""
+
+
+def bounds_reached(record: Record, row: int, allows: Callable[[str, Any], bool]) -> list[Bound]:
+    """The bounds that a trial sits on. `allows` says whether a parameter can take a value."""
+    found = []
+    for i, coordinate in enumerate(record.history.points[row]):
+        name, dimension = record.space.axes[i].name, record.space.axes[i].dimension
+        if name is None or not dimension.ordered or dimension.size <= 2:
+            continue
+        if not (coordinate <= _NEAR or coordinate >= 1 - _NEAR):
+            continue
+        is_upper = bool(coordinate > 0.5)
+        if isinstance(dimension, Real | Integer):
+            end = next((e for e in _further(dimension, is_upper) if allows(name, e)), None)
+            remedy = "" if end is None else f"try {_spelling(dimension, end)}"
+        elif isinstance(dimension, Quantiles):
+            remedy = "try a wider distribution"
+        elif isinstance(dimension, Categorical) and all(map(is_number, dimension.choices)):
+            remedy = "try adding values beyond it"
+        else:
+            continue
+        found.append(Bound(i, is_upper, remedy))
+    return found
+
+
+def _further(dimension: Real | Integer, is_upper: bool) -> Iterator[float]:
+    """New ends, the boldest first. None passes 0, a count of 1, or a share of 1."""
+    low, high, is_whole = dimension.low, dimension.high, isinstance(dimension, Integer)
+    if is_upper:
+        end = high * _FACTOR if dimension.log else 2 * high - low
+        if high <= 0:
+            end = min(end, high / _FACTOR)
+        elif not (is_whole or dimension.log) and low >= 0 and high <= 1:
+            end = min(end, 1.0)
+        ends = [end, min(end, 1.0)]
+    else:
+        end = low / _FACTOR if dimension.log else 2 * low - high
+        if low >= 0:
+            end = max(end, 1 if is_whole else low / _FACTOR)
+        ends = [end, max(end, 1.0), max(end, 2.0)]
+    for end in filter(math.isfinite, ends):
+        if dimension.step is not None:  # the old values stay on the grid
+            end = low + math.trunc(round((end - low) / dimension.step, 6)) * dimension.step
+        end = round(end) if is_whole else float(f"{end:.12g}")
+        if end > high if is_upper else end < low:
+            yield end
+
+
+def _spelling(dimension: Real | Integer, new_end: float) -> str:
+    """The code that makes a range, widened to a new end."""
+    is_whole = isinstance(dimension, Integer)
+    ends = min(dimension.low, new_end), max(dimension.high, new_end)
+    parts = [str(end) if is_whole else f"{end:.12g}" for end in ends]
+    if dimension.log:
+        parts.append("log=True")
+    if dimension.step != (1 if is_whole else None):
+        parts.append(f"step={dimension.step}")
+    return f"{type(dimension).__name__}({', '.join(parts)})"

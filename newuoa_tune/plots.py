@@ -1,0 +1,155 @@
+"""Pictures of a fitted `NewuoaSearchCV` or of a `Tuner`. They need the ``plot`` extra."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .insight import canvas, drawing
+from .insight.importance import importance
+from .insight.landscape import Landscape
+from .insight.record import Record
+from .insight.rulers import Ruler
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["plot_contour", "plot_convergence", "plot_parameters"]
+
+
+def plot_convergence(source: Any, *, ax: Axes | None = None) -> Axes:
+    """Draw each value in the order of evaluation, and the best so far.
+
+    Parameters
+    ----------
+    source : NewuoaSearchCV or Tuner
+        A fitted or interrupted search, or a tuner that has been told results.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    record = Record.of(source)
+    is_new, ax = ax is None, canvas.one_axes(ax)
+    numbers, bests = np.arange(1.0, len(record.losses) + 1), np.fmin.accumulate(record.losses)
+    ax.step(numbers, record.sign * bests, where="post", color=drawing.BLUE, label="best so far")
+    drawing.draw_trials(
+        ax, record, np.full(len(numbers), True), numbers, is_log=drawing.spans_decades(record)
+    )
+    ax.set_xlabel(f"{record.unit}s evaluated")
+    ax.locator_params(axis="x", integer=True, min_n_ticks=1)
+    canvas.legend([ax], on_figure=is_new)
+    return ax
+
+
+def plot_parameters(
+    source: Any, names: str | Sequence[str] | None = None, *, ax: Any = None
+) -> Any:
+    """Draw the values against each parameter, with the model's curve.
+
+    Along a curve the other parameters stay at the setting that the model believes best, so trials
+    with other settings lie off it. The band is one standard deviation of the model each way.
+
+    Parameters
+    ----------
+    source : NewuoaSearchCV or Tuner
+        A fitted or interrupted search, or a tuner that has been told results.
+    names : str or list of str, optional
+        The parameters to draw; by default all that have more than one value.
+    ax : matplotlib.axes.Axes, or an array or list of them, optional
+        Where to draw, one for each parameter; a new figure by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes or array of them
+        `ax` if it was given. Otherwise one Axes if `names` is a string, or else a flat array.
+    """
+    record = Record.of(source)
+    wanted = [names] if isinstance(names, str) else names
+    axes = list(record.labels) if wanted is None else [record.axis(name) for name in wanted]
+    if not axes:
+        raise ValueError(
+            "There is nothing to draw: names is empty, or every parameter is constant."
+        )
+    panels = canvas.new_panels(len(axes)) if ax is None else np.ravel(ax)
+    if len(panels) < len(axes):
+        raise ValueError(
+            f"ax has {len(panels)} Axes for {len(axes)} parameters; give one for each, or pick "
+            f"names from {list(record.labels.values())}."
+        )
+    landscape = Landscape.of(record)
+    for axis, panel in zip(axes, panels, strict=False):
+        ruler, rows = Ruler(record, axis), record.having(axis)
+        canvas.mark(panel, "x", ruler)
+        drawing.draw_trials(panel, record, rows, drawing.spread(ruler, rows))
+        if landscape is not None:
+            drawing.draw_curve(panel, landscape, ruler)
+    if ax is not None:
+        canvas.legend(panels[: len(axes)])
+        return ax
+    for i, panel in enumerate(panels):
+        panel.yaxis.label.set_visible(i % canvas.COLUMNS == 0)
+    canvas.legend(panels, on_figure=True)
+    return panels[0] if isinstance(names, str) else panels
+
+
+def plot_contour(
+    source: Any, x: str | None = None, y: str | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Draw the model over two parameters, with the evaluated points and the trust region.
+
+    The other parameters stay at the setting that the model believes best.
+
+    Parameters
+    ----------
+    source : NewuoaSearchCV or Tuner
+        A fitted or interrupted search, or a tuner that has been told results.
+    x, y : str, optional
+        The parameters. By default those of the best setting that mattered most.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; a new figure by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    record = Record.of(source)
+    across, up = (Ruler(record, axis) for axis in _pair(record, x, y))
+    is_new, ax = ax is None, canvas.one_axes(ax)
+    canvas.mark(ax, "x", across)
+    canvas.mark(ax, "y", up)
+    if (landscape := Landscape.of(record)) is not None:
+        drawing.draw_surface(ax, landscape, across, up)
+        if landscape.holds(across.axis, up.axis):
+            drawing.draw_region(ax, landscape, across, up)
+    drawing.draw_points(ax, record, across, up)
+    canvas.legend([ax], on_figure=is_new)
+    return ax
+
+
+def _pair(record: Record, x: str | None, y: str | None) -> tuple[int, int]:
+    """The named axes. Those left open are the most telling ones that occur beside the others."""
+    chosen = [record.axis(name) for name in (x, y) if name is not None]
+    if len(chosen) < 2:
+        shares, best = importance(record).shares, record.best() or 0
+        order = sorted(
+            (axis for axis in record.labels if record.space.axes[axis].name is not None),
+            key=lambda axis: (
+                not record.having(axis)[best],
+                -shares.get(axis, 0.0),
+                Ruler(record, axis).has_choices,
+            ),
+        )
+        for axis in [*order, *record.labels]:
+            if len(chosen) < 2 and axis not in chosen and record.having(*chosen, axis).any():
+                chosen.append(axis)
+    if len(set(chosen)) < 2 or not record.having(*chosen).any():
+        raise ValueError(
+            f"x and y must be two tuned parameters that a {record.unit} has together, among "
+            f"{list(record.labels.values())}. For one parameter, use plot_parameters."
+        )
+    return (chosen[1], chosen[0]) if x is None and y is not None else (chosen[0], chosen[1])
