@@ -98,7 +98,7 @@ def main() -> None:
     some = {"nargs": "+", "choices": list(METHODS), "metavar": "METHOD"}
     parser.add_argument("--results", type=Path, default=Path("build/compare"), help="the folder")
     parser.add_argument("--picture", type=Path, help="where to draw regret against candidates")
-    parser.add_argument("--seeds", type=int, default=2, help="runs of each method on each task")
+    parser.add_argument("--seeds", type=int, default=5, help="runs of each method on each task")
     parser.add_argument("--methods", default=list(METHODS), help=", ".join(METHODS), **some)
     parser.add_argument("--rerun", default=[], help="discard these methods' kept runs", **some)
     options = parser.parse_args()

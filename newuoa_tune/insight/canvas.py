@@ -70,10 +70,12 @@ def mark(ax: Axes, side: Literal["x", "y"], ruler: Ruler) -> None:
     elif ruler.is_log:
         ax.set(**{f"{side}scale": "log"})
         low, high = ruler.places(np.array([0.0, 1.0]))
-        if high <= 300 * low:  # too few powers of ten to read the scale from
+        if high < 100 * low:  # too few powers of ten to read the scale from
             from matplotlib import ticker
 
-            multiples = (1, 2, 5) if high > 5 * low else range(1, 10)
+            multiples = (
+                (1, 3) if high >= 10 * low else (1, 2, 3, 5) if high > 3 * low else range(1, 10)
+            )
             axis.set_major_locator(ticker.LogLocator(subs=multiples))
             axis.set_major_formatter("{x:g}")
             axis.set_minor_formatter("")

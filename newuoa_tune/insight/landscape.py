@@ -128,6 +128,9 @@ class Landscape:
                 points = np.tile(known[row], (cells.sum(), 1))
                 points[:, axes] = mesh[cells]
                 losses[cells] = self.losses(points, deviations)
+        for i, axis in enumerate(axes):
+            if axis in self.record.space.nominal:  # a choice says nothing of its neighbours
+                losses[~np.isin(mesh[..., i], known[self.record.history.succeeded, axis])] = np.nan
         return losses
 
     def holds(self, *axes: int) -> bool:

@@ -69,6 +69,13 @@ def test_a_curve_shows_a_cliff():
     assert y[x < 0.6].max() < 20
 
 
+def test_a_choice_that_always_failed_has_no_model():
+    space = {"solver": ["good", "bad"], "x": (0.0, 1.0)}
+    ax = plot_parameters(tuned(space, lambda p: p["x"] if p["solver"] == "good" else None, 8))[0]
+    (bars,) = [lines for lines in ax.collections if lines.get_label() == "model"]
+    assert [len(segment) for segment in bars.get_segments()] == [2, 0]
+
+
 def test_contour_has_the_points_and_the_region(tuner):
     ax = pyplot.subplot()
     assert plot_contour(tuner, y="rate", ax=ax) is ax
