@@ -6,8 +6,9 @@ import numpy as np
 
 from .dimensions import Array
 
-_OFFSET = 0.5  # of the spread: the smaller, the more the model attends to the best losses
+_OFFSET = 0.35  # of the spread: the smaller, the more the model attends to the best losses
 _CEILING = 30.0  # spreads above the best; a loss cannot be worse than hopeless
+_PESSIMISM = 0.7  # deviations by which an unknown place is expected to be worse than the mean
 _HUGE = 1e150
 _GULF = 8.0  # a gap this many times as wide as the losses on one side sets the others apart
 
@@ -35,7 +36,7 @@ def tame(losses: Array) -> Array:
 
 
 class LossScale:
-    """``log(offset + (loss - least) / spread)``, shifted and scaled to mean 0 and variance 1.
+    """``log(offset + (loss - least) / spread)``, scaled to variance 1 and shifted.
 
     The logarithm flattens cliffs and bad outliers. The spread is the median's distance from the
     least loss, so the scale zooms in as the trials gather around a minimum.
@@ -48,14 +49,15 @@ class LossScale:
         worse = rises[rises > 0]
         self.spread = float(_median(rises) or (_median(worse) if worse.size else 1.0))
         logs = np.log(self._height(losses))
-        self._mean, self._deviation = logs.mean(), logs.std() or 1.0
+        self._deviation = logs.std() or 1.0
+        self._zero = logs.mean() + _PESSIMISM * self._deviation
 
     def _height(self, losses: Array) -> Array:
         rises = (losses.clip(-_HUGE, _HUGE) - self._least).clip(0.0, _CEILING * self.spread)
         return _OFFSET + rises / self.spread
 
     def __call__(self, losses: Array) -> Array:
-        return (np.log(self._height(losses)) - self._mean) / self._deviation
+        return (np.log(self._height(losses)) - self._zero) / self._deviation
 
     def slope(self, losses: Array) -> Array:
         """The factor by which the scale stretches an error in each loss."""
@@ -63,7 +65,7 @@ class LossScale:
 
     def undo(self, scaled: Array) -> Array:
         """The losses that have these scaled values."""
-        return self._least + self.spread * (np.exp(self._mean + self._deviation * scaled) - _OFFSET)
+        return self._least + self.spread * (np.exp(self._zero + self._deviation * scaled) - _OFFSET)
 
 
 def _median(ordered: Array) -> float:

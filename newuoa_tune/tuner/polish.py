@@ -19,6 +19,7 @@ from .space import Space
 _PROBE_LENGTH = 1e-5
 _SMOOTH = 1e-3  # of the losses' spread: a probe that changes the loss by more has met noise
 _RHO_BEG, _RHO_END = 0.05, 1e-9
+_POINTS_PER_VARIABLE = 12
 _LONGEST_WAIT = 64  # trials; a point that is still out after these has been lost
 
 
@@ -42,7 +43,7 @@ class Polish:
         self._start_loss = self._run_best = self._polished_loss = math.inf
         self._free = np.empty(0, dtype=int)
         self._spread = 1.0
-        self._not_before = self._waited = self._idle = 0
+        self._not_before = self._waited = self._idle = self._patience = 0
         self._leader: int | None = None  # the best trial that the current run asked for
 
     def observe(self, history: History, index: int, loss: float) -> None:
@@ -69,8 +70,12 @@ class Polish:
         best = eligible[history.values[eligible].argmin()]
         start, loss = history.points[best], float(history.values[best])
         n = np.count_nonzero(~np.isnan(start) & (self._space.sizes > 1))
-        # The model finds the basin first, which leaves the engine 40 n of a budget of 50 n trials.
-        if len(history) < 10 * (n + 1) or loss >= self._polished_loss or history.errors[best] > 0:
+        # The model finds the basin first, which leaves the engine most of a budget of 50 n.
+        if (
+            len(history) < min(10 + 10 * n, 30 + 5 * n)
+            or loss >= self._polished_loss
+            or history.errors[best] > 0
+        ):
             return
         has_varied = (np.abs(history.points - start) > 0).any(axis=0)  # a pinned one has not
         self._free = np.flatnonzero(np.isinf(self._space.sizes) & has_varied)
@@ -87,7 +92,11 @@ class Polish:
 
     def _run_engine(self) -> None:
         x = self._start[self._free]
-        self._engine = Newuoa(x, lower=0.0, upper=1.0, rho_beg=_RHO_BEG, rho_end=_RHO_END)
+        n = len(x)
+        # A full quadratic's worth of points copes best with a narrow valley, while it is affordable.
+        npt = min((n + 1) * (n + 2) // 2, _POINTS_PER_VARIABLE * n + 1)
+        self._engine = Newuoa(x, lower=0.0, upper=1.0, rho_beg=_RHO_BEG, rho_end=_RHO_END, npt=npt)
+        self._patience = npt + 10 + 2 * n
         self._idle = 0
         self._want(self._engine.ask())
 
@@ -103,7 +112,7 @@ class Polish:
             return
         self._idle = 0 if loss < self._engine.best_value else self._idle + 1
         self._engine.tell(loss)
-        self._want(self._engine.ask() if self._idle <= 10 + 4 * len(self._free) else None)
+        self._want(self._engine.ask() if self._idle <= self._patience else None)
 
     def _want(self, x: Array | None) -> None:
         """Ask for these free coordinates, unless the trial would need other parameters there."""

@@ -35,7 +35,7 @@ class Variances(NamedTuple):
     far: float = 0.05
     """Times distance**4: far points inform the model without bending it."""
     noise: float = 0.015
-    constant: float = 10.0
+    constant: float = 0.3
 
 
 _VARIANCE_DOUBTS = np.array([1.3, 1.3, 1.3, 1.3, 1.3, 2.0])  # deviations of the learned logarithms

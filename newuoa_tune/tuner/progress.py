@@ -9,6 +9,7 @@ import numpy as np
 from .dimensions import Array, Mask
 
 _FIRST_RADIUS, _LEAST_RADIUS, _GREATEST_RADIUS = 0.75, 0.1, 1.0
+_RADIUS_PER_TRIAL = 0.085
 _GROWTH, _DECAY = 1.7, 0.98
 _REAL_GAIN = 1e-3  # of all that has been gained; less does not show that the basin has more to give
 _BASIN_GAP = 0.15  # times sqrt(n): a trial so far from every better one may lie in another basin
@@ -18,12 +19,7 @@ class Progress:
     """Follows the losses of a search in `n` parameters, whose first `n_design` set no radius."""
 
     def __init__(self, n: int, n_columns: int, n_design: int) -> None:
-        self.radius = _FIRST_RADIUS
-        """The half-width of the box-shaped trust region.
-
-        It shrinks slowly and starts afresh at its floor, so noise cannot collapse it. Finer work is
-        left to the engine.
-        """
+        self._radius = _FIRST_RADIUS
         self._n, self._n_design = n, n_design
         self._gap = _BASIN_GAP * math.sqrt(n)
         self._first = self._best = math.inf
@@ -38,9 +34,9 @@ class Progress:
         count = len(self._losses)
         if count >= self._n_design:
             factor = _GROWTH if loss < self._best else _DECAY
-            self.radius = min(self.radius * factor, _GREATEST_RADIUS)
-            if self.radius < _LEAST_RADIUS:
-                self.radius = _FIRST_RADIUS
+            self._radius = min(self._radius * factor, _GREATEST_RADIUS)
+            if self._radius < _LEAST_RADIUS:
+                self._radius = _FIRST_RADIUS
         if loss < self._best:
             self._first = loss if self._first == math.inf else self._first
             if self._best - loss > _REAL_GAIN * (self._first - loss):
@@ -54,6 +50,15 @@ class Progress:
         self._crowd = np.append(self._crowd + near, near.sum())
         self._vectors = np.vstack([self._vectors, vector])
         self._losses = np.append(self._losses, loss)
+
+    @property
+    def radius(self) -> float:
+        """The half-width of the box-shaped trust region.
+
+        It shrinks slowly and starts afresh at its floor, so noise cannot collapse it; finer work is
+        left to the engine. A model of a handful of trials is not trusted far.
+        """
+        return min(self._radius, max(len(self._losses), 3) * _RADIUS_PER_TRIAL)
 
     @property
     def is_stalled(self) -> bool:
