@@ -9,9 +9,9 @@ import numpy as np
 from .dimensions import Array, Mask
 
 _FIRST_RADIUS, _LEAST_RADIUS, _GREATEST_RADIUS = 0.75, 0.1, 1.0
-_RADIUS_PER_TRIAL = 0.085
-_GROWTH, _DECAY = 1.7, 0.98
-_REAL_GAIN = 1e-3  # of all that has been gained; less does not show that the basin has more to give
+_RADIUS_PER_TRIAL = 0.09
+_GROWTH, _DECAY, _SETBACK = 1.7, 0.99, 0.75  # after a best, a middling, and a very poor trial
+_REAL_GAIN = 0.01  # of all that has been gained; less does not show that the basin has more to give
 _BASIN_GAP = 0.15  # times sqrt(n): a trial so far from every better one may lie in another basin
 
 
@@ -33,7 +33,8 @@ class Progress:
         """Take in the next trial's features and loss, which is infinite if it is not eligible."""
         count = len(self._losses)
         if count >= self._n_design:
-            factor = _GROWTH if loss < self._best else _DECAY
+            is_very_poor = loss < math.inf and np.count_nonzero(self._losses < loss) > 0.75 * count
+            factor = _GROWTH if loss < self._best else _SETBACK if is_very_poor else _DECAY
             self._radius = min(self._radius * factor, _GREATEST_RADIUS)
             if self._radius < _LEAST_RADIUS:
                 self._radius = _FIRST_RADIUS
@@ -55,10 +56,15 @@ class Progress:
     def radius(self) -> float:
         """The half-width of the box-shaped trust region.
 
-        It shrinks slowly and starts afresh at its floor, so noise cannot collapse it; finer work is
-        left to the engine. A model of a handful of trials is not trusted far.
+        Only a trial in the worst quarter shrinks it much, and at its floor it starts afresh, so
+        noise cannot collapse it; finer work is left to the engine. A model of a handful of trials
+        is not trusted far.
         """
         return min(self._radius, max(len(self._losses), 3) * _RADIUS_PER_TRIAL)
+
+    @property
+    def is_slowing(self) -> bool:
+        return len(self._losses) - self._last_gain > 3 + self._n
 
     @property
     def is_stalled(self) -> bool:

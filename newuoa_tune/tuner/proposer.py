@@ -139,22 +139,41 @@ class Proposer:
         wanted = self._polish.wanted
         if wanted is not None and (np.isnan(fixed) | (wanted == fixed)).all():
             yield wanted
-        centre, radius = None, self._progress.radius
-        is_designing = len(history) + len(history.pending) < self._n_design
-        if self._progress.is_stalled and number % 3:  # every third trial stays with the best
-            basin = self._progress.other_basin(
-                history.eligible & ~np.array(self._polish.is_clutter)
-            )
-            centre, radius = basin or (centre, radius)
-            is_designing = basin is None
+        basin = self._detour(history, number)
+        centre, radius = basin or (None, self._progress.radius)
+        if centre is not None:  # a step must not undo the detour by taking the best choices again
+            nominal = np.isin(np.arange(len(fixed)), self.space.nominal)
+            near = np.where(np.isnan(fixed) & nominal, history.points[centre], fixed)
+        else:
+            near = fixed
+        is_designing = len(history) + len(history.pending) < self._n_design or (
+            basin is None and self._is_restarting(number)
+        )
         if is_designing or not self._can_model(history):
             yield self._pin(design_point(self.space, self.seed, number), fixed)
         if self._can_model(history):
             surrogate = self._surrogate(history, centre)
-            points = candidates(self.space, self._features, surrogate, radius, fixed, rng)
+            points = candidates(self.space, self._features, surrogate, radius, near, rng)
             yield from self._ranked(points, history, surrogate, radius)
             yield from self._ranked(self._scatter(fixed, rng), history, surrogate, radius)
         yield from self._leftovers(fixed, rng)
+
+    def _is_restarting(self, number: int) -> bool:
+        """Once gains have dried up, two trials in three look elsewhere."""
+        return self._progress.is_stalled and number % 3 > 0
+
+    def _detour(self, history: History, number: int) -> tuple[int, float] | None:
+        """Another trial than the best to search around, with a radius, if it is time for that."""
+        searchable = history.eligible & ~np.array(self._polish.is_clutter, dtype=bool)
+        if self._is_restarting(number):
+            return self._progress.other_basin(searchable)
+        if self._progress.is_slowing and number % 2 and searchable.any():
+            # A sub-space may look poor only because its own parameters are untuned.
+            best = np.where(searchable, history.values, np.inf).argmin()
+            absent = np.isnan(history.points)
+            basin = self._progress.other_basin(searchable & (absent[best] > absent).any(axis=1))
+            return basin and (basin[0], self._progress.radius)
+        return None
 
     def _ranked(
         self, points: Array, history: History, surrogate: Surrogate, radius: float

@@ -15,9 +15,9 @@ from .model import Model
 from .prior import Sample, fit_prior
 
 _WINDOW = 120  # trials in a model, at least; this bounds the cost of a proposal
-_KAPPA = 2.5  # deviations by which the merit is optimistic
-_SMALL_KAPPA = 0.9
-_CREDIBLE = 0.35  # deviations; a predicted decrease of more is pursued with the small kappa
+_KAPPA = 2.2  # deviations by which the merit is optimistic
+_SMALL_KAPPA = 0.7
+_CREDIBLE = 0.3  # deviations; a predicted decrease of more is pursued with the small kappa
 _CAUTION = 1.0  # merit lost per unit of log probability that a trial is unusable
 _MOST_DOUBT = 1e3  # on a stated standard error, in deviations of the scaled losses
 
