@@ -34,6 +34,8 @@ def candidates(
     for axis in space.nominal:
         favourites = gradients[:, features.axes == axis].argmin(axis=1)
         starts[:, axis] = np.where(rng.random(len(starts)) < 0.5, favourites, starts[:, axis])
+        # The gradient sees no interactions, so a few copies take any choice.
+        starts[4::5, axis] = rng.integers(int(space.sizes[axis]), size=len(starts) // 5)
     starts = np.where(np.isnan(fixed), starts, fixed)
     if not (n := len(space.numeric)):
         return space.snap(starts)

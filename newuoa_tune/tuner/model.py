@@ -38,9 +38,9 @@ class Model:
         self._inverse = invert(prior.total(self._terms), self._diagonal)
         self._multipliers = self._inverse @ sample.values  # Powell's lambda
 
-    def denoised(self) -> Array:
-        """The sample's values, less the part of each that the model takes for noise."""
-        return self.sample.values - self.noise * self._multipliers
+    def denoised(self, noise: Array) -> Array:
+        """The sample's values, less the part of each that is due to noise of these variances."""
+        return self.sample.values - noise * self._multipliers
 
     def predict(self, offsets: Array, visited: Array | None = None) -> tuple[Array, Array]:
         """The mean and the standard deviation; the variance is Powell's beta of (4.12).

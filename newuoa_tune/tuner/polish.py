@@ -20,7 +20,7 @@ _PROBE_LENGTH = 1e-5
 _SMOOTH = 1e-3  # of the losses' spread: a probe that changes the loss by more has met noise
 _RHO_BEG, _RHO_END = 0.05, 1e-9
 _POINTS_PER_VARIABLE = 12
-_LONGEST_WAIT = 64  # trials; a point that is still out after these has been lost
+_LONGEST_WAIT = 64  # trials; a point that is still out after these counts as failed
 
 
 class Polish:
@@ -58,10 +58,10 @@ class Polish:
         self._waited += 1
         if self.wanted is None and index >= self._not_before:
             self._begin(history.take(slice(index + 1)))
+        if self.wanted is not None and self._waited > _LONGEST_WAIT:
+            self._advance(math.inf)
         while self.wanted is not None and (key := self.wanted.tobytes()) in self._losses:
             self._advance(float(self._losses[key]))
-        if self.wanted is not None and self._waited > _LONGEST_WAIT:
-            self._end()
 
     def _begin(self, history: History) -> None:
         eligible = np.flatnonzero(history.eligible)

@@ -139,49 +139,46 @@ class Proposer:
         wanted = self._polish.wanted
         if wanted is not None and (np.isnan(fixed) | (wanted == fixed)).all():
             yield wanted
-        basin = self._detour(history, number)
-        centre, radius = basin or (None, self._progress.radius)
-        if centre is not None:  # a step must not undo the detour by taking the best choices again
-            nominal = np.isin(np.arange(len(fixed)), self.space.nominal)
-            near = np.where(np.isnan(fixed) & nominal, history.points[centre], fixed)
-        else:
-            near = fixed
-        is_designing = len(history) + len(history.pending) < self._n_design or (
-            basin is None and self._is_restarting(number)
-        )
-        if is_designing or not self._can_model(history):
+        # Once gains have dried up, two trials in three look for another basin.
+        is_restarting = self._progress.is_stalled and number % 3 > 0
+        basin = None
+        if is_restarting:
+            basin = self._progress.other_basin(
+                history.eligible & ~np.array(self._polish.is_clutter)
+            )
+        is_early = len(history) + len(history.pending) < self._n_design
+        can_model = self._can_model(history)
+        if is_early or not can_model or (is_restarting and basin is None):
             yield self._pin(design_point(self.space, self.seed, number), fixed)
-        if self._can_model(history):
-            surrogate = self._surrogate(history, centre)
-            points = candidates(self.space, self._features, surrogate, radius, near, rng)
-            yield from self._ranked(points, history, surrogate, radius)
-            yield from self._ranked(self._scatter(fixed, rng), history, surrogate, radius)
+        if can_model:
+            is_bold = basin is None and self._progress.is_slowing and number % 2 > 0
+            yield from self._steps(history, basin, is_bold, fixed, rng)
         yield from self._leftovers(fixed, rng)
 
-    def _is_restarting(self, number: int) -> bool:
-        """Once gains have dried up, two trials in three look elsewhere."""
-        return self._progress.is_stalled and number % 3 > 0
-
-    def _detour(self, history: History, number: int) -> tuple[int, float] | None:
-        """Another trial than the best to search around, with a radius, if it is time for that."""
-        searchable = history.eligible & ~np.array(self._polish.is_clutter, dtype=bool)
-        if self._is_restarting(number):
-            return self._progress.other_basin(searchable)
-        if self._progress.is_slowing and number % 2 and searchable.any():
-            # A sub-space may look poor only because its own parameters are untuned.
-            best = np.where(searchable, history.values, np.inf).argmin()
-            absent = np.isnan(history.points)
-            basin = self._progress.other_basin(searchable & (absent[best] > absent).any(axis=1))
-            return basin and (basin[0], self._progress.radius)
-        return None
-
-    def _ranked(
-        self, points: Array, history: History, surrogate: Surrogate, radius: float
-    ) -> Array:
+    def _steps(
+        self,
+        history: History,
+        basin: tuple[int, float] | None,
+        is_bold: bool,
+        fixed: Array,
+        rng: np.random.Generator,
+    ) -> Iterator[Array]:
+        """Candidates around the best trial, or in another basin, in the order of their merit."""
+        centre, radius = basin or (None, self._progress.radius)
+        surrogate = self._surrogate(history, centre)
         known = self._features(np.vstack([history.points, history.pending]))
-        nearest = squared_distances(self._features(points), known).min(axis=1)
-        is_crowded = nearest < (_SEPARATION * radius) ** 2
-        return points[np.lexsort((surrogate.merit(points, history.pending), is_crowded))]
+
+        def ranked(points: Array) -> Array:
+            nearest = squared_distances(self._features(points), known).min(axis=1)
+            merit = surrogate.merit(points, history.pending, is_bold)
+            return points[np.lexsort((merit, nearest < (_SEPARATION * radius) ** 2))]
+
+        held = fixed.copy()
+        if centre is not None:  # a step must not leave the basin by taking the best choices again
+            nominal = self.space.nominal
+            held[nominal] = np.where(np.isnan(fixed), history.points[centre], fixed)[nominal]
+        yield from ranked(candidates(self.space, self._features, surrogate, radius, held, rng))
+        yield from ranked(self._scatter(fixed, rng))
 
     def _leftovers(self, fixed: Array, rng: np.random.Generator) -> Iterator[Array]:
         yield from self._scatter(fixed, rng)

@@ -15,7 +15,8 @@ from .model import Model
 from .prior import Sample, fit_prior
 
 _WINDOW = 120  # trials in a model, at least; this bounds the cost of a proposal
-_KAPPA = 2.2  # deviations by which the merit is optimistic
+_KAPPA = 1.9  # deviations by which the merit is optimistic
+_BOLD_KAPPA = 4.0
 _SMALL_KAPPA = 0.7
 _CREDIBLE = 0.3  # deviations; a predicted decrease of more is pursued with the small kappa
 _CAUTION = 1.0  # merit lost per unit of log probability that a trial is unusable
@@ -49,13 +50,15 @@ class Surrogate:
         self.rows = self._window(np.flatnonzero(history.succeeded), history.values)
         """The indices of the trials in the model of the loss."""
         self.scale = LossScale(history.values[self.rows])
-        self.loss = self._fit(self._loss_sample(history, noise))
-        if centre is None and noise != 0:
+        errors = history.errors[self.rows]
+        self._errors = errors if noise is None else np.where(np.isnan(errors), noise, errors)
+        self.loss = self._fit(self._loss_sample(history.values[self.rows]))
+        if centre is None:
             self._recentre(contenders)
         self.limits = [self._fit_limit(column) for column in _limit_columns(history, self._shown)]
         """Models, each with the level that it must stay under for a trial to be usable."""
         place = np.searchsorted(self.rows, self.centre)
-        self._level = self.loss.denoised()[place] + self._risk(0 * self.origin[None])[0]
+        self._level = self._beliefs()[place] + self._risk(0 * self.origin[None])[0]
         self._noise = np.sqrt(self.loss.noise[place])
         self._failed = self._vectors[~history.succeeded & self._shown]
 
@@ -67,12 +70,14 @@ class Surrogate:
     def offsets(self, points: Array) -> Array:
         return self._features(points) - self.origin
 
-    def merit(self, points: Array, pending: Array) -> Array:
+    def merit(self, points: Array, pending: Array, is_bold: bool) -> Array:
         """Lower is better: Q - kappa * sqrt(beta), plus a charge for the risk of being unusable."""
         offsets, waiting = self.offsets(points), self.offsets(pending[-_WINDOW:])
         visited = np.vstack([waiting, self._failed[-_WINDOW // 2 :] - self.origin])
         mean, deviation = self.loss.predict(offsets, visited)
         mean += self._risk(offsets)
+        if is_bold:
+            return mean - _BOLD_KAPPA * deviation
         if not len(pending):
             # As in NEWUOA, geometry has to wait while the model promises a real decrease.
             cautious = mean - _SMALL_KAPPA * deviation
@@ -102,12 +107,10 @@ class Surrogate:
         spread = far[np.linspace(0, len(far) - 1, size - len(near)).astype(int)]
         return np.sort(rows[np.concatenate([near, spread])])
 
-    def _loss_sample(self, history: History, noise: float | None) -> Sample:
-        losses, errors = history.values[self.rows], history.errors[self.rows]
+    def _loss_sample(self, losses: Array) -> Sample:
         slopes = self.scale.slope(losses)
-        errors = np.where(np.isnan(errors), noise or 0.0, errors)
         with np.errstate(over="ignore"):
-            known = np.minimum(errors * slopes, _MOST_DOUBT) ** 2
+            known = np.minimum(np.nan_to_num(self._errors) * slopes, _MOST_DOUBT) ** 2
         # Noise of one size would go with slopes**2, but worse settings tend to be noisier.
         return self._sample(self.rows, self.scale(losses), slopes / slopes.mean(), known)
 
@@ -118,8 +121,13 @@ class Surrogate:
     def _fit(self, sample: Sample) -> Model:
         return Model(sample, fit_prior(sample, self._features.axes, self._n_active))
 
+    def _beliefs(self) -> Array:
+        """The scaled losses without their noise. Scatter beyond a stated error is real."""
+        loss = self.loss
+        return loss.denoised(np.where(np.isnan(self._errors), loss.noise, loss.sample.known_noise))
+
     def _recentre(self, contenders: Indices) -> None:
-        beliefs = np.where(np.isin(self.rows, contenders), self.loss.denoised(), np.inf)
+        beliefs = np.where(np.isin(self.rows, contenders), self._beliefs(), np.inf)
         if (best := int(self.rows[beliefs.argmin()])) != self.centre:
             self.centre = best
             sample = replace(self.loss.sample, offsets=self._vectors[self.rows] - self.origin)

@@ -1,0 +1,54 @@
+"""CPU time and memory of a proposal, beside Optuna's TPE.
+
+Run: python benchmarks/proposal_cost.py
+"""
+
+import time
+import tracemalloc
+
+import numpy as np
+import optuna
+
+from newuoa_tune import NewuoaSampler
+
+SAMPLERS = {"NewuoaSampler": NewuoaSampler, "TPE": optuna.samplers.TPESampler}
+CASES = [(10, 50), (10, 100), (10, 1000), (50, 100), (200, 100)]  # parameters, trials
+TIMED = 20  # the last trials of each case
+
+
+def run(make_sampler, n, n_trials):
+    """Return the study and the CPU seconds, over all threads, of each `study.ask`."""
+    rng = np.random.default_rng(0)
+    space = {f"x{i}": optuna.distributions.FloatDistribution(0, 1) for i in range(n)}
+    minimiser = rng.random(n)
+    study, seconds = optuna.create_study(sampler=make_sampler(seed=0)), []
+    for _ in range(n_trials):
+        start = time.process_time()
+        trial = study.ask(space)
+        seconds.append(time.process_time() - start)
+        distance = np.array(list(trial.params.values())) - minimiser
+        study.tell(trial, distance @ distance + 0.05 * rng.standard_normal())
+    return study, seconds
+
+
+def peak_megabytes(n_trials):
+    tracemalloc.start()
+    run(NewuoaSampler, 10, n_trials)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def main():
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    print("| Parameters | Trials | " + " | ".join(f"{name}, ms" for name in SAMPLERS) + " |")
+    print("|---" * (2 + len(SAMPLERS)) + "|")
+    for n, n_trials in CASES:
+        cells = [1e3 * np.mean(run(make, n, n_trials)[1][-TIMED:]) for make in SAMPLERS.values()]
+        print(f"| {n} | {n_trials} | " + " | ".join(f"{cell:.1f}" for cell in cells) + " |")
+    for n_trials in (500, 1000, 2000):
+        print(f"Peak memory of a study of {n_trials} trials: {peak_megabytes(n_trials):.1f} MB")
+
+
+if __name__ == "__main__":
+    main()
