@@ -13,11 +13,12 @@ from newuoa_tune import NewuoaSampler
 
 SAMPLERS = {"NewuoaSampler": NewuoaSampler, "TPE": optuna.samplers.TPESampler}
 CASES = [(10, 50), (10, 100), (10, 1000), (50, 100), (200, 100)]  # parameters, trials
-TIMED = 20  # the last trials of each case
+REACH = 10  # a case is timed from this many trials before it to as many after
+REPEATS = {50: 9, 100: 3, 1000: 1}
 
 
 def run(make_sampler, n, n_trials):
-    """Return the study and the CPU seconds, over all threads, of each `study.ask`."""
+    """Return the CPU seconds, over all threads, of each `study.ask`."""
     rng = np.random.default_rng(0)
     space = {f"x{i}": optuna.distributions.FloatDistribution(0, 1) for i in range(n)}
     minimiser = rng.random(n)
@@ -28,7 +29,7 @@ def run(make_sampler, n, n_trials):
         seconds.append(time.process_time() - start)
         distance = np.array(list(trial.params.values())) - minimiser
         study.tell(trial, distance @ distance + 0.05 * rng.standard_normal())
-    return study, seconds
+    return seconds
 
 
 def peak_megabytes(n_trials):
@@ -44,9 +45,13 @@ def main():
     print("| Parameters | Trials | " + " | ".join(f"{name}, ms" for name in SAMPLERS) + " |")
     print("|---" * (2 + len(SAMPLERS)) + "|")
     for n, n_trials in CASES:
-        cells = [1e3 * np.mean(run(make, n, n_trials)[1][-TIMED:]) for make in SAMPLERS.values()]
+        repeats = [
+            [np.mean(run(make, n, n_trials + REACH)[-2 * REACH :]) for make in SAMPLERS.values()]
+            for _ in range(REPEATS[n_trials])
+        ]
+        cells = 1e3 * np.median(repeats, axis=0)
         print(f"| {n} | {n_trials} | " + " | ".join(f"{cell:.1f}" for cell in cells) + " |")
-    for n_trials in (500, 1000, 2000):
+    for n_trials in (250, 500, 1000):
         print(f"Peak memory of a study of {n_trials} trials: {peak_megabytes(n_trials):.1f} MB")
 
 

@@ -21,6 +21,7 @@ class Features:
         counts = space.sizes[space.nominal].astype(int)
         self._choice_axes = np.repeat(space.nominal, counts)
         self._choices = np.array([choice for count in counts for choice in range(count)])
+        self._varying = space.sizes > 1
         self.n_numeric = len(space.numeric)
         self.axes = np.concatenate([space.numeric, self._choice_axes])
         """The axis that each column describes."""
@@ -30,6 +31,10 @@ class Features:
         numeric = np.where(np.isnan(numeric), 0.5, numeric).clip(-1.0, 2.0)
         chosen = points[..., self._choice_axes] == self._choices
         return np.concatenate([numeric, _CHOICE_LENGTH * chosen], axis=-1)
+
+    def count_present(self, points: Array) -> int:
+        """How many values of tuned parameters the points have in all."""
+        return int(np.count_nonzero(~np.isnan(points) & self._varying))
 
 
 def squared_distances(first: Array, second: Array) -> Array:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -67,11 +68,11 @@ class History:
     def _columns(self) -> tuple[Array, Array, Array, Mask, Array]:
         return self.points, self.values, self.errors, self.estimated, self.constraints
 
-    @property
+    @cached_property
     def succeeded(self) -> Mask:
         return np.isfinite(self.values)
 
-    @property
+    @cached_property
     def eligible(self) -> Mask:
         """The trials that may be called best: finite, final and feasible."""
         return self.succeeded & ~self.estimated & ~(self.constraints > 0).any(axis=1)

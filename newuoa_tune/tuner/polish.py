@@ -93,7 +93,7 @@ class Polish:
     def _run_engine(self) -> None:
         x = self._start[self._free]
         n = len(x)
-        # A full quadratic's worth of points copes best with a narrow valley, while it is affordable.
+        # A full quadratic copes best with a narrow valley, as long as its points are affordable.
         npt = min((n + 1) * (n + 2) // 2, _POINTS_PER_VARIABLE * n + 1)
         self._engine = Newuoa(x, lower=0.0, upper=1.0, rho_beg=_RHO_BEG, rho_end=_RHO_END, npt=npt)
         self._patience = npt + 10 + 2 * n

@@ -11,16 +11,18 @@ import numpy as np
 
 from .candidates import candidates
 from .design import design_point, design_size
-from .dimensions import Array, is_number
+from .dimensions import Array, Mask, is_number
 from .features import Features, squared_distances
 from .history import History
 from .polish import Polish
+from .prior import Prior
 from .progress import Progress
 from .space import Space
 from .surrogate import Surrogate
 from .threads import one_thread
 
 _SEPARATION = 0.02  # radii; a point any nearer to a known one is a last resort
+_ALWAYS_REFIT, _REFIT_EVERY = 16, 4  # trials
 _SCATTERED = 64  # points that are tried when every step ends on a known one
 
 
@@ -102,6 +104,7 @@ class Proposer:
             n = max(map(len, self.space.branches()))
             self._progress = Progress(max(n, 1), len(self._features.axes), self._n_design)
             self._polish = Polish(self.space, self.noise)
+            self._priors: dict[bytes, Prior] = {}
             self._finished: set[bytes] = set()
         if seen is None or len(history) > len(seen):
             self._surrogates: dict[int | None, Surrogate] = {}
@@ -121,10 +124,24 @@ class Proposer:
 
     def _surrogate(self, history: History, centre: int | None) -> Surrogate:
         if centre not in self._surrogates:
-            self._surrogates[centre] = Surrogate(
-                self._features, history, self.noise, np.array(self._polish.is_clutter), centre
-            )
+            hidden = np.array(self._polish.is_clutter)
+            prior = self._prior(history, hidden)
+            surrogate = Surrogate(self._features, history, self.noise, hidden, centre, prior)
+            self._surrogates[centre] = surrogate
         return self._surrogates[centre]
+
+    def _prior(self, history: History, hidden: Mask) -> Prior | None:
+        """The prior of a recent part of the history: a fit is dear, so it serves a few trials."""
+        if len(history) < _ALWAYS_REFIT:
+            return None
+        rows = slice(len(history) - len(history) % _REFIT_EVERY)
+        if (key := hidden[rows].tobytes()) not in self._priors:
+            earlier = history.take(rows)
+            if not self._can_model(earlier):
+                return None
+            surrogate = Surrogate(self._features, earlier, self.noise, hidden[rows], None, None)
+            self._priors = {key: surrogate.loss.prior}
+        return self._priors[key]
 
     def _first_new(self, points: Iterator[Array], history: History) -> Array | None:
         pending = {point.tobytes() for point in history.pending}

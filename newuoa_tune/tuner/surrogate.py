@@ -12,7 +12,7 @@ from .features import Features, squared_distances
 from .history import History
 from .losses import LossScale, tame
 from .model import Model
-from .prior import Sample, fit_prior
+from .prior import Prior, Sample, fit_prior
 
 _WINDOW = 120  # trials in a model, at least; this bounds the cost of a proposal
 _KAPPA = 1.9  # deviations by which the merit is optimistic
@@ -27,6 +27,7 @@ class Surrogate:
     """Models centred on a given trial, or else on the one that they believe best.
 
     The history needs at least one finite value. The `hidden` trials are left out of the models.
+    Without a `prior` for the loss, one is fitted.
     """
 
     def __init__(
@@ -36,30 +37,27 @@ class Surrogate:
         noise: float | None,
         hidden: Mask,
         centre: int | None,
+        prior: Prior | None,
     ) -> None:
         self.history = history = _tamed(history, hidden)
         self._shown = ~hidden
         self._features, self._vectors = features, features(history.points)
         contenders = _contenders(history)
-        lowest = int(contenders[history.values[contenders].argmin()])
+        lowest = int(np.where(contenders, history.values, np.inf).argmin())
         self.centre = lowest if centre is None else centre
         """The index of the trial at the centre."""
-        self._n_active = max(
-            np.isfinite(history.points[:, np.unique(features.axes)]).sum(axis=1).mean(), 1.0
-        )
+        self._n_active = max(features.count_present(history.points) / len(history), 1.0)
         self.rows = self._window(np.flatnonzero(history.succeeded), history.values)
         """The indices of the trials in the model of the loss."""
         self.scale = LossScale(history.values[self.rows])
         errors = history.errors[self.rows]
         self._errors = errors if noise is None else np.where(np.isnan(errors), noise, errors)
-        self.loss = self._fit(self._loss_sample(history.values[self.rows]))
+        sample = self._loss_sample(history.values[self.rows])
+        self.loss = self._fit(sample) if prior is None else Model(sample, prior)
         if centre is None:
             self._recentre(contenders)
         self.limits = [self._fit_limit(column) for column in _limit_columns(history, self._shown)]
         """Models, each with the level that it must stay under for a trial to be usable."""
-        place = np.searchsorted(self.rows, self.centre)
-        self._level = self._beliefs()[place] + self._risk(0 * self.origin[None])[0]
-        self._noise = np.sqrt(self.loss.noise[place])
         self._failed = self._vectors[~history.succeeded & self._shown]
 
     @property
@@ -72,19 +70,21 @@ class Surrogate:
 
     def merit(self, points: Array, pending: Array, is_bold: bool) -> Array:
         """Lower is better: Q - kappa * sqrt(beta), plus a charge for the risk of being unusable."""
-        offsets, waiting = self.offsets(points), self.offsets(pending[-_WINDOW:])
-        visited = np.vstack([waiting, self._failed[-_WINDOW // 2 :] - self.origin])
+        offsets = np.vstack([self.offsets(points), 0 * self.origin])  # the centre comes last
+        visited = self._failed[-_WINDOW // 2 :] - self.origin
+        if len(pending):
+            visited = np.vstack([visited, self.offsets(pending[-_WINDOW:])])
         mean, deviation = self.loss.predict(offsets, visited)
         mean += self._risk(offsets)
-        if is_bold:
-            return mean - _BOLD_KAPPA * deviation
-        if not len(pending):
+        decrease, deviation = mean[-1] - mean[:-1], deviation[:-1]
+        kappa = _BOLD_KAPPA if is_bold else _KAPPA
+        if not is_bold and not len(pending):
             # As in NEWUOA, geometry has to wait while the model promises a real decrease.
-            cautious = mean - _SMALL_KAPPA * deviation
-            best = cautious.argmin()
-            if self._level - mean[best] > _CREDIBLE * np.hypot(deviation[best], self._noise):
-                return cautious
-        return mean - _KAPPA * deviation
+            best = (decrease + _SMALL_KAPPA * deviation).argmax()
+            noise = self.loss.noise[self.loss.sample.values.argmin()]
+            if decrease[best] > _CREDIBLE * np.sqrt(deviation[best] ** 2 + noise):
+                kappa = _SMALL_KAPPA
+        return -decrease - kappa * deviation
 
     def _risk(self, offsets: Array) -> Array:
         risk = np.zeros(len(offsets))
@@ -110,7 +110,7 @@ class Surrogate:
     def _loss_sample(self, losses: Array) -> Sample:
         slopes = self.scale.slope(losses)
         with np.errstate(over="ignore"):
-            known = np.minimum(np.nan_to_num(self._errors) * slopes, _MOST_DOUBT) ** 2
+            known = np.minimum(np.fmax(self._errors, 0.0) * slopes, _MOST_DOUBT) ** 2
         # Noise of one size would go with slopes**2, but worse settings tend to be noisier.
         return self._sample(self.rows, self.scale(losses), slopes / slopes.mean(), known)
 
@@ -121,13 +121,10 @@ class Surrogate:
     def _fit(self, sample: Sample) -> Model:
         return Model(sample, fit_prior(sample, self._features.axes, self._n_active))
 
-    def _beliefs(self) -> Array:
-        """The scaled losses without their noise. Scatter beyond a stated error is real."""
-        loss = self.loss
-        return loss.denoised(np.where(np.isnan(self._errors), loss.noise, loss.sample.known_noise))
-
-    def _recentre(self, contenders: Indices) -> None:
-        beliefs = np.where(np.isin(self.rows, contenders), self._beliefs(), np.inf)
+    def _recentre(self, contenders: Mask) -> None:
+        # Scatter beyond a stated error is real, so only the stated part of it is discounted.
+        noise = np.where(np.isnan(self._errors), self.loss.noise, self.loss.sample.known_noise)
+        beliefs = np.where(contenders[self.rows], self.loss.denoised(noise), np.inf)
         if (best := int(self.rows[beliefs.argmin()])) != self.centre:
             self.centre = best
             sample = replace(self.loss.sample, offsets=self._vectors[self.rows] - self.origin)
@@ -140,9 +137,8 @@ class Surrogate:
         values = np.arcsinh(column[rows].clip(-30 * typical, 30 * typical) / typical)
         mean, deviation = values.mean(), values.std() or 1.0
         ones = np.ones(len(rows))
-        return self._fit(
-            self._sample(rows, (values - mean) / deviation, ones, 0 * ones)
-        ), -mean / deviation
+        sample = self._sample(rows, (values - mean) / deviation, ones, 0 * ones)
+        return self._fit(sample), -mean / deviation
 
 
 def _tamed(history: History, hidden: Mask) -> History:
@@ -151,13 +147,12 @@ def _tamed(history: History, hidden: Mask) -> History:
     return tamed if tamed.eligible.any() else history
 
 
-def _contenders(history: History) -> Indices:
+def _contenders(history: History) -> Mask:
     """The trials that may be the centre: the eligible ones, or else the nearest to that."""
     if history.eligible.any():
-        return np.flatnonzero(history.eligible)
-    rows = np.flatnonzero(history.succeeded)
-    excess = np.fmax(history.constraints[rows], 0.0).clip(max=1e100).sum(axis=1)
-    return rows[excess == excess.min()]
+        return history.eligible
+    excess = np.fmax(history.constraints, 0.0).clip(max=1e100).sum(axis=1)
+    return history.succeeded & (excess == excess[history.succeeded].min())
 
 
 def _limit_columns(history: History, shown: Mask) -> list[Array]:

@@ -43,7 +43,6 @@ def parsed(spec):
         (sk.Integer(1, 5), Integer(1, 5)),
         (sk.Categorical(["a", "b"]), Categorical(["a", "b"])),
     ],
-    ids=str,
 )
 def test_spellings(spec, expected):
     assert parsed(spec) == expected
@@ -99,7 +98,6 @@ def test_an_object_with_only_rvs_is_sampled():
         (stats.uniform(0, -1), "valid"),
         (stats.norm([0, 1]), "scalar"),
     ],
-    ids=str,
 )
 def test_a_bad_dimension_is_refused_by_name(spec, remedy):
     with pytest.raises(ValueError, match=rf"space\['p'\].*{remedy}"):
