@@ -15,9 +15,10 @@ from .model import Model
 from .prior import Prior, Sample, fit_prior
 
 _WINDOW = 120  # trials in a model, at least; this bounds the cost of a proposal
-_KAPPA = 1.9  # deviations by which the merit is optimistic
-_BOLD_KAPPA = 4.0
-_SMALL_KAPPA = 0.7
+# Kappa is the number of deviations by which the merit is optimistic. It rises with the trials,
+# since a young model does better to follow its trend.
+_KAPPA_TRIALS, _KAPPAS = (10, 25), (1.9, 2.3)
+_SMALL_KAPPA, _BOLD_KAPPA = 0.7, 4.0
 _CREDIBLE = 0.3  # deviations; a predicted decrease of more is pursued with the small kappa
 _CAUTION = 1.0  # merit lost per unit of log probability that a trial is unusable
 _MOST_DOUBT = 1e3  # on a stated standard error, in deviations of the scaled losses
@@ -77,7 +78,7 @@ class Surrogate:
         mean, deviation = self.loss.predict(offsets, visited)
         mean += self._risk(offsets)
         decrease, deviation = mean[-1] - mean[:-1], deviation[:-1]
-        kappa = _BOLD_KAPPA if is_bold else _KAPPA
+        kappa = _BOLD_KAPPA if is_bold else np.interp(len(self.rows), _KAPPA_TRIALS, _KAPPAS)
         if not is_bold and not len(pending):
             # As in NEWUOA, geometry has to wait while the model promises a real decrease.
             best = (decrease + _SMALL_KAPPA * deviation).argmax()
