@@ -10,9 +10,8 @@ import numpy as np
 from .dimensions import Array, Dimension
 from .space import Space
 
-_BLIND_STRATA = 8
-_TRIES = 30  # hypercubes from which the best spread is taken
-_LINKED_BLOCKS = 4  # the first hypercubes also keep away from each other
+_STRATA = 7  # with the centre, a first wave of eight
+_TRIES = 100  # hypercubes from which the best spread is taken
 
 
 def design_size(space: Space) -> int:
@@ -30,9 +29,9 @@ def design_point(space: Space, seed: int, number: int) -> Array:
         )
     point[space.numeric] = 0.5
     if number > 0 and len(space.numeric):
-        strata = design_size(space) - 1
-        block, place = divmod(number - 1, strata)
-        point[space.numeric] = _hypercube(seed, len(space.numeric), strata, block)[place]
+        first = design_size(space) - 1
+        block, place = divmod(number - 1, max(first, _STRATA))
+        point[space.numeric] = _hypercube(seed, len(space.numeric), first, block)[place]
     return point
 
 
@@ -45,10 +44,8 @@ def design_coordinate(dimension: Dimension, name: str, seed: int, number: int) -
         return float(order[place])
     if number == 0:
         return 0.5
-    block, place = divmod(number - 1, _BLIND_STRATA)
-    return float(
-        _stratified(np.random.default_rng([seed, key, block]), (_BLIND_STRATA, 1))[place, 0]
-    )
+    block, place = divmod(number - 1, _STRATA)
+    return float(_stratified(np.random.default_rng([seed, key, block]), (_STRATA, 1))[place, 0])
 
 
 def _stratified(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
@@ -57,14 +54,10 @@ def _stratified(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
 
 
 @lru_cache(maxsize=16)
-def _hypercube(seed: int, n: int, strata: int, block: int) -> Array:
-    """The hypercube whose points leave the centre in the most different directions."""
-    tries = _stratified(np.random.default_rng([seed, n, block]), (_TRIES, strata, n))
-    earlier = [_hypercube(seed, n, strata, b) for b in range(block * (block < _LINKED_BLOCKS))]
-    shape = (_TRIES, strata, n)
-    directions = (
-        np.concatenate([tries, *(np.broadcast_to(e, shape) for e in earlier)], axis=1) - 0.5
-    )
-    directions /= np.linalg.norm(directions, axis=-1, keepdims=True)
-    cosines = directions @ directions.transpose(0, 2, 1)
-    return tries[np.exp(4 * cosines).sum(axis=(1, 2)).argmin()]
+def _hypercube(seed: int, n: int, first: int, block: int) -> Array:
+    """The hypercube whose points, the `first` above all, lie in different directions."""
+    tries = _stratified(np.random.default_rng([seed, n, block]), (_TRIES, max(first, _STRATA), n))
+    directions = (tries - 0.5) / np.linalg.norm(tries - 0.5, axis=-1, keepdims=True)
+    crowding = np.exp(4 * directions @ directions.transpose(0, 2, 1)) * (1 - np.eye(tries.shape[1]))
+    overall, early = crowding.mean(axis=(1, 2)), crowding[:, :first, :first].mean(axis=(1, 2))
+    return tries[(overall + early).argmin()]

@@ -186,9 +186,13 @@ class Proposer:
         known = self._features(np.vstack([history.points, history.pending]))
 
         def ranked(points: Array) -> Array:
-            nearest = squared_distances(self._features(points), known).min(axis=1)
+            vectors, n = self._features(points), self._features.n_numeric
+            staleness = squared_distances(vectors, known).min(axis=1) < (_SEPARATION * radius) ** 2
+            if is_bold:  # an untried combination of choices comes first
+                is_tried = squared_distances(vectors[:, n:], known[:, n:]).min(axis=1) < 1e-9
+                staleness = staleness + 2 * is_tried
             merit = surrogate.merit(points, history.pending, is_bold)
-            return points[np.lexsort((merit, nearest < (_SEPARATION * radius) ** 2))]
+            return points[np.lexsort((merit, staleness))]
 
         held = fixed.copy()
         if centre is not None:  # a step must not leave the basin by taking the best choices again

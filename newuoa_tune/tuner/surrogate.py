@@ -59,7 +59,10 @@ class Surrogate:
             self._recentre(contenders)
         self.limits = [self._fit_limit(column) for column in _limit_columns(history, self._shown)]
         """Models, each with the level that it must stay under for a trial to be usable."""
-        self._failed = self._vectors[~history.succeeded & self._shown]
+        # A failure ends the curiosity about its neighbourhood, but not about each of its choices.
+        choices = self._vectors[:, features.n_numeric :]
+        is_alike = (choices == choices[self.centre]).all(axis=1)
+        self._failed = self._vectors[~history.succeeded & self._shown & is_alike]
 
     @property
     def origin(self) -> Array:
