@@ -8,13 +8,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from newuoa_tune import Tuner
 from newuoa_tune.tuner.space import Params, Space
+from newuoa_tune.tuner.tuner import Tuner
 
 from .candidates import Candidate, metric_names
-from .host import Task
-from .pool import Pool
-from .progress import Report
+from .fitting.host import Task
+from .fitting.pool import Pool
+from .report.progress import Report
 
 
 def choose_metric(names: Sequence[str], refit: Any) -> str:

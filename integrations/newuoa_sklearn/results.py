@@ -12,7 +12,7 @@ import numpy as np
 from sklearn.exceptions import FitFailedWarning
 
 from .candidates import Candidate, Scores
-from .host import HostSearch, format_results
+from .fitting.host import HostSearch, format_results
 
 _CAUSES_SHOWN = 5
 

@@ -19,19 +19,20 @@ from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import check_cv
 from sklearn.utils import check_random_state, indexable
 
-from newuoa_tune import Tuner
+from newuoa_tune.insight.display import Summary, show_if_discarded
 from newuoa_tune.tuner.space import Params, Space
 from newuoa_tune.tuner.spellings import parse_space
+from newuoa_tune.tuner.tuner import Tuner
 
-from . import host, results
-from .checkpoint import State, resume
-from .display import Summary, show_if_discarded
-from .gain import fold_overlap
+from . import results
+from .checkpoint.state import State, resume
+from .fitting import host
+from .fitting.pool import Pool, filling_batch_size, make_parallel
 from .loop import Limits, Loop, choose_metric
-from .pool import Pool, filling_batch_size, make_parallel
-from .progress import progress_bar
-from .starts import check_names, configured, first_settings
-from .summary import summarise
+from .report.gain import fold_overlap
+from .report.progress import progress_bar
+from .report.summary import summarise
+from .spaces.starts import check_names, configured, first_settings
 
 P = ParamSpec("P")
 

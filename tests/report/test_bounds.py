@@ -3,7 +3,7 @@ from scipy import stats
 from sklearn.pipeline import make_pipeline
 from sklearn.tree import DecisionTreeClassifier
 
-from newuoa_sklearn.host import accepts
+from newuoa_sklearn.fitting.host import accepts
 from newuoa_tune import Integer, Real, Tuner
 from newuoa_tune.insight.bounds import bounds_reached
 from newuoa_tune.insight.record import Record

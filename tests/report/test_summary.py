@@ -15,7 +15,7 @@ from sklearn.model_selection import ShuffleSplit
 from sklearn.preprocessing import scale
 from sklearn.svm import SVC
 
-from newuoa_sklearn.gain import fold_overlap, gain
+from newuoa_sklearn.report.gain import fold_overlap, gain
 from newuoa_tune import NewuoaSearchCV, Real
 
 KERNEL = {"C": Real(1e-2, 1e3, log=True), "gamma": Real(1e-4, 10, log=True)}

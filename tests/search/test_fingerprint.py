@@ -16,7 +16,7 @@ from sklearn.model_selection import KFold
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import SVC
 
-from newuoa_sklearn.fingerprint import Fingerprint
+from newuoa_sklearn.checkpoint.fingerprint import Fingerprint
 
 GRID = np.arange(6).reshape(2, 3)
 

@@ -8,7 +8,7 @@ from joblib import parallel_config
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 from search_support import ROWS, assert_same_results, bowl_search
 
-from newuoa_sklearn.pool import filling_batch_size
+from newuoa_sklearn.fitting.pool import filling_batch_size
 from newuoa_tune import NewuoaSearchCV, Tuner
 
 

@@ -10,18 +10,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from newuoa_tune.insight.bounds import bounds_reached
+from newuoa_tune.insight.display import Section, Summary
 from newuoa_tune.insight.importance import Importance, importance
 from newuoa_tune.insight.record import Record, describe, shorten
 from newuoa_tune.tuner.dimensions import Array
 
-from . import host
-from .candidates import Failure
-from .display import Section, Summary
+from ..candidates import Failure
+from ..fitting import host
+from ..spaces.starts import configured
 from .gain import candidates_differ, gain
-from .starts import configured
 
 if TYPE_CHECKING:
-    from .search import NewuoaSearchCV
+    from ..search import NewuoaSearchCV
 
 _CAUSES_SHOWN = 5
 _NUMBER = re.compile(r"(?<![\w.])-?\d+(\.\d*)?(e[-+]?\d+)?")

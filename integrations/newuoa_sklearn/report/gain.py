@@ -11,7 +11,7 @@ from scipy import stats
 
 from newuoa_tune.tuner.dimensions import Array
 
-from .candidates import Split, row_numbers
+from ..candidates import Split, row_numbers
 
 _RISK = 0.05  # of calling luck a gain; it is shared among the comparisons
 _POOLED = 3  # the most candidates whose folds count as separate evidence of the noise

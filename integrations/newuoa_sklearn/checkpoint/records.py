@@ -12,8 +12,8 @@ import numpy as np
 from newuoa_tune.tuner.dimensions import Categorical, Dimension, Integer, Quantiles, Real
 from newuoa_tune.tuner.space import Params, Space
 
-from .candidates import Candidate, Failure, Fold, Scores
-from .starts import subspaces
+from ..candidates import Candidate, Failure, Fold, Scores
+from ..spaces.starts import subspaces
 
 
 def outline(dimension: Dimension) -> list[Any]:

@@ -26,7 +26,7 @@ from sklearn.utils.validation import _check_method_params
 
 from newuoa_tune.tuner.space import Params
 
-from .candidates import Failure, Fold, Scores, Split
+from ..candidates import Failure, Fold, Scores, Split
 
 validated_fit = _fit_context(prefer_skip_nested_validation=False)
 """Decorates `fit`: checks the constructor's arguments first, and tears callbacks down last."""

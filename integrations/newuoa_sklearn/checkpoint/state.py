@@ -14,11 +14,11 @@ import numpy as np
 
 from newuoa_tune.tuner.space import Params, Space
 
-from .candidates import Candidate, Split, row_numbers
+from ..candidates import Candidate, Split, row_numbers
+from ..spaces.starts import subspaces
 from .fingerprint import Fingerprint
 from .journal import Journal
 from .records import outline, read_candidate, read_rows, write_candidate, write_rows
-from .starts import subspaces
 
 FORMAT = "newuoa-tune checkpoint"
 VERSION = 1

@@ -11,7 +11,7 @@ from sklearn.base import clone
 from newuoa_tune.tuner.dimensions import Categorical, Dimension
 from newuoa_tune.tuner.space import Params, Space
 
-from .fingerprint import digest
+from ..checkpoint.fingerprint import digest
 
 Subspace = Mapping[str, Dimension]
 

@@ -14,7 +14,7 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from newuoa_tune.tuner.space import Params
 
-from .candidates import Fold, Split
+from ..candidates import Fold, Split
 from .host import Fitter, Task, fit_fold
 
 _BUSY = 0.9  # the share of the workers' time that an automatic batch should use

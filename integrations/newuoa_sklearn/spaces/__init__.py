@@ -1,0 +1,1 @@
+"""Where a space meets an estimator."""
