@@ -12,6 +12,7 @@ from .insight.importance import importance
 from .insight.landscape import Landscape
 from .insight.record import Record
 from .insight.rulers import Ruler
+from .insight.sources import record_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,7 +34,7 @@ def plot_convergence(source: Any, *, ax: Axes | None = None) -> Axes:
     -------
     matplotlib.axes.Axes
     """
-    record = Record.of(source)
+    record = record_of(source)
     is_new, ax = ax is None, canvas.one_axes(ax)
     numbers, bests = np.arange(1.0, len(record.losses) + 1), np.fmin.accumulate(record.losses)
     ax.step(numbers, record.sign * bests, where="post", color=drawing.BLUE, label="best so far")
@@ -68,7 +69,7 @@ def plot_parameters(
     matplotlib.axes.Axes or array of them
         `ax` if it was given. Otherwise one Axes if `names` is a string, or else a flat array.
     """
-    record = Record.of(source)
+    record = record_of(source)
     wanted = [names] if isinstance(names, str) else names
     axes = list(record.labels) if wanted is None else [record.axis(name) for name in wanted]
     if not axes:
@@ -117,7 +118,7 @@ def plot_contour(
     -------
     matplotlib.axes.Axes
     """
-    record = Record.of(source)
+    record = record_of(source)
     across, up = (Ruler(record, axis) for axis in _pair(record, x, y))
     is_new, ax = ax is None, canvas.one_axes(ax)
     canvas.mark(ax, "x", across)

@@ -67,3 +67,20 @@ def assert_same_results(first, second):
     for key, column in first.cv_results_.items():
         if "test" in key or "train" in key:
             np.testing.assert_array_equal(column, second.cv_results_[key], err_msg=key)
+
+
+def losses(search):
+    """What the tuner was told of each candidate."""
+    return search._findings().record.history.values
+
+
+def settings(search):
+    """Where the tuner was told that each candidate lies."""
+    from pytest import approx  # not at the top, which every worker process would pay for
+
+    record = search._findings().record
+    return [approx(record.space.decode(point)) for point in record.history.points]
+
+
+def failures(search):
+    return search._findings().failures

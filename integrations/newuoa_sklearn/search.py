@@ -20,6 +20,8 @@ from sklearn.model_selection import check_cv
 from sklearn.utils import check_random_state, indexable
 
 from newuoa_tune.insight.display import Summary, show_if_discarded
+from newuoa_tune.insight.record import Record, shorten
+from newuoa_tune.tuner.history import History
 from newuoa_tune.tuner.space import Params, Space
 from newuoa_tune.tuner.spellings import parse_space
 from newuoa_tune.tuner.tuner import Tuner
@@ -29,10 +31,12 @@ from .checkpoint.state import State, resume
 from .fitting import host
 from .fitting.pool import Pool, filling_batch_size, make_parallel
 from .loop import Limits, Loop, choose_metric
+from .report.findings import Findings
 from .report.gain import fold_overlap
 from .report.progress import progress_bar
 from .report.summary import summarise
 from .spaces.starts import check_names, configured, first_settings
+from .stored import upgraded
 
 P = ParamSpec("P")
 
@@ -230,7 +234,6 @@ class NewuoaSearchCV(host.HostSearch):
             self.space_ = space.as_dicts()
             self.scorer_ = named_scorers or scorer
             self.n_splits_ = len(state.splits)
-            self._overlap = fold_overlap(state.splits)
             with host.Task.of_fit(self, X, y, params.get("sample_weight")).running() as task:
                 pool = Pool(parallel, fitter, self.estimator, X, y, state.splits)
                 self._search(loop, pool, task)
@@ -253,11 +256,30 @@ class NewuoaSearchCV(host.HostSearch):
             ``str(report)`` is the text, and a notebook displays it as HTML. The wording is meant
             for people, and may change.
         """
-        if not hasattr(self, "_tuner"):
-            raise NotFittedError("The search has no results yet; call its fit method first.")
-        report = summarise(self)
+        report = summarise(self._findings())
         show_if_discarded(report, sys._getframe(1))
         return report
+
+    def _findings(self) -> Findings:
+        if not hasattr(self, "_facts"):
+            raise NotFittedError("The search has no results yet; call its fit method first.")
+        facts, metric = self._facts, self._facts["metric"]
+        name = self.scoring if isinstance(self.scoring, str) else metric
+        history = History.of(facts["points"], facts["losses"])
+        columns = [self.cv_results_[f"split{k}_test_{metric}"] for k in range(self.n_splits_)]
+        return Findings(
+            Record(parse_space(self.space_), history, -1.0, shorten(name, 60), "candidate"),
+            self.estimator,
+            self.cv_results_["params"],
+            np.column_stack(columns),
+            facts["overlap"],
+            facts["failures"],
+            getattr(self, "best_index_", None) if callable(self.refit) else None,
+            self.stop_reason_,
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(upgraded(state))
 
     def __sklearn_is_fitted__(self) -> bool:
         """A search that was cut short has results, but no model to predict with."""
@@ -300,7 +322,7 @@ class NewuoaSearchCV(host.HostSearch):
     def _forget_results(self) -> None:
         """An interrupted fit must not show the results of the one before it."""
         for name in list(vars(self)):
-            if name in ("_tuner", "_failures") or (name.endswith("_") and name[0] != "_"):
+            if name == "_facts" or (name.endswith("_") and name[0] != "_"):
                 delattr(self, name)
 
     def _search(self, loop: Loop, pool: Pool, task: host.Task) -> None:
@@ -313,16 +335,21 @@ class NewuoaSearchCV(host.HostSearch):
             raise
         finally:
             if loop.candidates:
-                self._publish(loop)
+                self._publish(loop, fold_overlap(pool.splits))
 
-    def _publish(self, loop: Loop) -> None:
+    def _publish(self, loop: Loop, overlap: float) -> None:
         """Set the results that need no further fit and none of the user's code."""
         candidates, metric = loop.candidates, loop.metric
         self.cv_results_ = results.tabulate(self, candidates, loop.metrics)
         self.multimetric_ = bool(loop.metrics)
-        self._failures = [candidate.failure(metric) for candidate in candidates]
-        self._metric = metric
-        self._tuner = loop.tuner()
+        self._facts: dict[str, Any] = {
+            "version": 2,
+            "points": np.array([loop.space.encode(c.params) for c in candidates]),
+            "losses": np.array([-c.mean(metric) for c in candidates]),
+            "metric": metric,
+            "overlap": overlap,
+            "failures": [(f := c.failure(metric)) and tuple(f) for c in candidates],
+        }
         has_fit = any(fold.fitted for candidate in candidates for fold in candidate.folds)
         if has_fit and not callable(self.refit) and (self.refit or not self.multimetric_):
             self._choose(results.best_row(self.cv_results_, candidates, metric))

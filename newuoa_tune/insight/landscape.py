@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +11,7 @@ from ..tuner.dimensions import Array, Indices
 from ..tuner.features import Features
 from ..tuner.model import Model
 from ..tuner.prior import Sample, fit_prior
+from ..tuner.proposer import Proposer
 from ..tuner.surrogate import Surrogate
 from ..tuner.threads import one_thread
 from .record import Record
@@ -71,7 +71,7 @@ class Landscape:
     @classmethod
     def of(cls, record: Record) -> Landscape | None:
         """None until two trials have different losses."""
-        proposer = copy.copy(record.tuner._proposer)  # with caches of its own
+        proposer = Proposer(record.space, 0, record.noise)  # a model owes nothing to the seed
         if (region := proposer.region(record.history)) is None:
             return None
         landscape = cls(record, *region)

@@ -13,7 +13,6 @@ import numpy as np
 from ..tuner.dimensions import Array, Mask
 from ..tuner.history import History
 from ..tuner.space import Space
-from ..tuner.tuner import Tuner
 
 BRIEF = 26
 """The characters that a value gets in a label."""
@@ -39,36 +38,17 @@ def describe(value: Any, width: int = 60) -> str:
 
 @dataclass(frozen=True)
 class Record:
-    """The trials so far. A search's scores are losses times a `sign` of -1."""
+    """The finished trials, as plain data. Scores are losses times a `sign` of -1."""
 
-    tuner: Tuner
+    space: Space
+    history: History
     sign: float
     quantity: str
     """What the user's values are called."""
     unit: str
     """What one evaluation is called."""
-
-    @classmethod
-    def of(cls, source: Any) -> Record:
-        """Read a `Tuner`, or a search that has finished at least one candidate."""
-        if isinstance(source, Tuner):
-            if not source.trials:
-                raise ValueError("The tuner has no trials yet; tell it some results first.")
-            return cls(source, 1.0, "loss", "trial")
-        if hasattr(source, "_tuner"):
-            name = source.scoring if isinstance(source.scoring, str) else source._metric
-            return cls(source._tuner, -1.0, shorten(name, 60), "candidate")
-        if hasattr(source, "summary") and hasattr(source, "space"):
-            raise ValueError("The search has no results yet; call its fit method first.")
-        raise TypeError(f"Expected a fitted NewuoaSearchCV or a Tuner; got {describe(source)}.")
-
-    @property
-    def space(self) -> Space:
-        return self.tuner._space
-
-    @cached_property
-    def history(self) -> History:
-        return self.tuner._history().take(slice(None))
+    noise: float | None = None
+    """The stated standard deviation of the losses."""
 
     @cached_property
     def losses(self) -> Array:
@@ -80,8 +60,8 @@ class Record:
         return np.isnan(self.history.points[:, list(axes)]).sum(axis=1) == 0
 
     def best(self, among: Mask | bool = True) -> int | None:
-        """The best of some trials, unless all of them failed."""
-        rows = np.flatnonzero(among & self.history.succeeded)
+        """The best of some trials, unless none of them is eligible."""
+        rows = np.flatnonzero(among & self.history.eligible)
         return int(rows[self.losses[rows].argmin()]) if rows.size else None
 
     @cached_property

@@ -6,13 +6,13 @@ from sklearn.tree import DecisionTreeClassifier
 from newuoa_sklearn.fitting.host import accepts
 from newuoa_tune import Integer, Real, Tuner
 from newuoa_tune.insight.bounds import bounds_reached
-from newuoa_tune.insight.record import Record
+from newuoa_tune.insight.sources import record_of
 
 
 def remedies(dimension, value, allows=lambda name, value: True):
     tuner = Tuner({"x": dimension})
     tuner.tell({"x": value}, 0.0)
-    return [bound.remedy for bound in bounds_reached(Record.of(tuner), 0, allows)]
+    return [bound.remedy for bound in bounds_reached(record_of(tuner), 0, allows)]
 
 
 @pytest.mark.parametrize(

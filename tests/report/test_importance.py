@@ -3,7 +3,7 @@ import pytest
 
 from newuoa_tune import Real, Tuner
 from newuoa_tune.insight.importance import importance
-from newuoa_tune.insight.record import Record
+from newuoa_tune.insight.sources import record_of
 
 SPACE = {name: Real(0, 1) for name in "abcde"} | {"kind": ["x", "y", "z"]}
 
@@ -13,7 +13,7 @@ def findings(loss, count, seed, space=SPACE, noise=0.0):
     for _ in range(count // 4):
         for params in tuner.ask(4):
             tuner.tell(params, loss(params) + noise * rng.normal())
-    record = Record.of(tuner)
+    record = record_of(tuner)
     found = importance(record)
     return {record.labels[axis]: share for axis, share in found.shares.items()}, found.doubt
 
@@ -40,7 +40,7 @@ def test_a_cliff_counts_although_the_tuner_leaves_it_out():
     for values in rng.random((40, 5)):
         params = dict(zip("abcde", values, strict=True), kind="x")
         tuner.tell(params, 100 * (params["e"] > 0.6) + params["b"])
-    assert next(iter(importance(Record.of(tuner)).shares)) == 4
+    assert next(iter(importance(record_of(tuner)).shares)) == 4
 
 
 @pytest.mark.parametrize("count", [16, 60])

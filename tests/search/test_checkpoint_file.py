@@ -9,7 +9,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse, stats
-from search_support import PLANE, ROWS, Bowl, assert_same_results, bowl_search
+from search_support import (
+    PLANE,
+    ROWS,
+    Bowl,
+    assert_same_results,
+    bowl_search,
+    failures,
+)
 from sklearn.compose import make_column_transformer
 from sklearn.exceptions import FitFailedWarning
 from sklearn.linear_model import LogisticRegression
@@ -218,7 +225,7 @@ def test_version_1_opens_and_extends(path):
     assert results["params"][1]["model__class_weight"] == {0: 2, 1: 1}
     assert results["params"][2]["model__C"] == 1.0
     assert results["split2_test_f2"][2] == records[2]["folds"][2]["test"]["f2"]
-    assert search._failures[0].kind == "InvalidParameterError"
+    assert failures(search)[0][0] == "InvalidParameterError"
 
 
 def test_version_1_digests_of_what_the_fixture_lacks():

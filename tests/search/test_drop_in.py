@@ -8,7 +8,16 @@ import pandas as pd
 import pytest
 import sklearn
 from scipy import sparse, stats
-from search_support import IRIS, ROWS, Bowl, assert_same_results, bowl_search
+from search_support import (
+    IRIS,
+    ROWS,
+    Bowl,
+    assert_same_results,
+    bowl_search,
+    failures,
+    losses,
+    settings,
+)
 from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.metrics import accuracy_score, make_scorer
@@ -148,7 +157,7 @@ def test_the_named_metric_is_optimised():
 
     search = bowl_search(scoring=opposed, refit="down").fit(ROWS)
     assert search.best_params_["a"] == min(p["a"] for p in search.cv_results_["params"])
-    told = [trial.value for trial in search._tuner.trials]
+    told = losses(search)
     np.testing.assert_array_equal(told, -search.cv_results_["mean_test_down"])
 
 
@@ -179,8 +188,8 @@ def test_clone_and_pickle():
     assert_same_results(clone(search).fit(X, y), search)
     copy = pickle.loads(pickle.dumps(search))
     np.testing.assert_array_equal(copy.predict(X), search.predict(X))
-    assert [trial.params for trial in copy._tuner.trials] == search.cv_results_["params"]
-    assert copy._failures == [None] * 4
+    assert settings(copy) == search.cv_results_["params"]
+    assert failures(copy) == [None] * 4
 
 
 def test_seeds():

@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
-from search_support import IRIS, ROWS, Bowl, bowl_search
+from search_support import IRIS, ROWS, Bowl, bowl_search, failures, losses
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.exceptions import FitFailedWarning, NotFittedError
 from sklearn.tree import DecisionTreeClassifier
@@ -42,7 +42,7 @@ def test_nan_ranks_last():
     fit_with_one_warning(search, *IRIS)
     assert list(search.cv_results_["rank_test_score"]) == [2, 1]
     assert search.best_estimator_.max_depth == 3
-    assert [failure and failure.kind for failure in search._failures] == [
+    assert [failure and failure[0] for failure in failures(search)] == [
         "InvalidParameterError",
         None,
     ]
@@ -57,10 +57,10 @@ def test_a_numeric_error_score_is_shown_and_does_nothing_else():
     fit_with_one_warning(zero, ROWS)
     assert zero.cv_results_["params"] == plain.cv_results_["params"]
     assert zero.cv_results_["mean_test_score"][0] == zero.cv_results_["mean_train_score"][0] == 0
-    assert np.isnan(zero._tuner.trials[0].value)
+    assert np.isnan(losses(zero)[0])
     assert zero.best_score_ == plain.best_score_ < 0
     assert zero.cv_results_["rank_test_score"][zero.best_index_] == 1
-    assert zero._failures[0] == ("ArithmeticError", "a is too large:\nlower it")
+    assert failures(zero)[0] == ("ArithmeticError", "a is too large:\nlower it")
 
 
 def fussy(estimator, X, y=None):
@@ -83,8 +83,8 @@ def test_a_scorer_that_raises(scoring):
     search = bowl_search(scoring=scoring, refit="main", error_score=5)
     assert "RuntimeError: cannot score" in fit_with_one_warning(search, ROWS)
     assert search.cv_results_["mean_test_score" if scoring is fussy else "mean_test_main"][0] == 5
-    assert search._failures[0] == ("RuntimeError", "cannot score")
-    assert np.isnan(search._tuner.trials[0].value)
+    assert failures(search)[0] == ("RuntimeError", "cannot score")
+    assert np.isnan(losses(search)[0])
     assert search.best_params_["a"] <= 0.7
 
 
@@ -92,8 +92,8 @@ def test_a_failing_side_metric_does_not_fail_the_candidate():
     search = bowl_search(scoring={"main": lambda e, X, y=None: e.a, "side": fussy}, refit="main")
     fit_with_one_warning(search, ROWS)
     assert np.isnan(search.cv_results_["mean_test_side"][0])
-    assert search._tuner.trials[0].value == pytest.approx(-0.9)
-    assert search._failures == [None] * 8
+    assert losses(search)[0] == pytest.approx(-0.9)
+    assert failures(search) == [None] * 8
 
 
 @pytest.mark.parametrize("score", [np.nan, -np.inf])
@@ -135,7 +135,7 @@ def test_an_interruption_leaves_the_finished_candidates(batch_size, fits, monkey
     assert search.stop_reason_ == "interrupted"
     assert search.cv_results_["params"] == expected
     assert search.best_params_ in expected
-    assert len(search._tuner.trials) == 3
+    assert len(losses(search)) == 3
     with pytest.raises(NotFittedError):
         search.predict(ROWS)
 

@@ -9,12 +9,10 @@ import time
 import numpy as np
 import pytest
 from scipy import stats
-from search_support import ROWS, Bowl, assert_same_results, bowl_search
+from search_support import ROWS, Bowl, assert_same_results, bowl_search, failures, settings
 from sklearn.base import clone
 from sklearn.model_selection import KFold, RepeatedKFold, ShuffleSplit
 from sklearn.svm import SVC
-
-from newuoa_tune import Tuner
 
 
 def lines(path):
@@ -150,15 +148,14 @@ def test_failures_and_several_metrics_come_back(path):
     first = bowl_search(Bowl(limit=0.7), checkpoint=path, **options).fit(ROWS)
     again = clone(first).fit(ROWS)
     assert_same_results(again, first)
-    assert again._failures == first._failures
-    assert again._failures[0].kind == "ArithmeticError"
-    assert isinstance(again._tuner, Tuner)
-    assert [trial.params for trial in again._tuner.trials] == again.cv_results_["params"]
+    assert failures(again) == failures(first)
+    assert failures(again)[0][0] == "ArithmeticError"
+    assert settings(again) == again.cv_results_["params"]
 
 
 SCRIPT = """
 import sys
-from search_support import ROWS, bowl_search
+from search_support import failures, losses, settings, ROWS, bowl_search
 bowl_search(n_iter=14, batch_size=4, checkpoint=sys.argv[1]).fit(ROWS)
 """
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from search_support import IRIS, PLANE, ROWS, Bowl, bowl_search
+from search_support import IRIS, PLANE, ROWS, Bowl, bowl_search, settings
 from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
 from sklearn.neural_network import MLPClassifier
@@ -117,7 +117,7 @@ def test_initial_points_come_first_with_their_gaps_filled():
     search = bowl_search(initial_points=[{"a": 0.25}, {"a": 0.25, "b": 0.1}]).fit(ROWS)
     firsts = [{"a": 0.25, "b": 0.1}, {"a": 0.9, "b": 0.1}]
     assert search.cv_results_["params"][:2] == firsts
-    assert [trial.params for trial in search._tuner.trials[:2]] == firsts
+    assert settings(search)[:2] == firsts
 
 
 @pytest.mark.parametrize(
