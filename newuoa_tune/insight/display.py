@@ -5,7 +5,7 @@ from __future__ import annotations
 import dis
 import sys
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
 from importlib import import_module
@@ -62,10 +62,18 @@ def _escaped(text: str) -> str:
 
 
 class Summary:
-    """The report of `NewuoaSearchCV.summary`. ``str`` gives its text; notebooks show its HTML."""
+    """The report on a search. ``str`` gives its text; notebooks show its HTML.
 
-    def __init__(self, sections: Sequence[Section]) -> None:
+    Attributes
+    ----------
+    importances : dict
+        The share of each parameter that clearly mattered, largest first, as the text shows them.
+        Empty if there is no telling.
+    """
+
+    def __init__(self, sections: Sequence[Section], importances: Mapping[str, float]) -> None:
         self._sections = sections
+        self.importances = dict(importances)
 
     def __repr__(self) -> str:
         return "\n\n".join(section.text() for section in self._sections)

@@ -41,6 +41,10 @@ def setting_rows(params: Mapping[str, Any]) -> list[tuple[str, str]]:
     return [(shorten(name, 200), describe(value, 120)) for name, value in params.items()]
 
 
+def importance_shares(record: Record, found: Importance) -> dict[str, float]:
+    return {record.labels[axis]: share for axis, share in found.shares.items()}
+
+
 def importance_section(record: Record, found: Importance) -> Section:
     title = "Parameters that mattered"
     if not record.labels:
@@ -48,8 +52,8 @@ def importance_section(record: Record, found: Importance) -> Section:
     if not found.shares:
         return Section(title, notes=[f"Cannot tell: {found.doubt}."])
     rows = [
-        (record.labels[axis], f"{share:4.0%} {'#' * round(20 * share)}")
-        for axis, share in found.shares.items()
+        (label, f"{share:4.0%} {'#' * round(20 * share)}")
+        for label, share in importance_shares(record, found).items()
     ]
     notes = ["These are rough shares of what the fitted model explains."]
     if rest := [label for axis, label in record.labels.items() if axis not in found.shares]:

@@ -43,6 +43,13 @@ def test_reports_a_clear_gain_what_mattered_and_the_bound(search):
     assert text(pickle.loads(pickle.dumps(search))) == report
 
 
+def test_programs_can_read_the_importances(search):
+    importances = search.summary().importances
+    assert set(importances) == {"a", "b"}
+    assert all(f"{name} {share:.0%} #" in text(search) for name, share in importances.items())
+    assert bowl_search(n_iter=3).fit(ROWS).summary().importances == {}
+
+
 @pytest.mark.parametrize(("n_iter", "seed"), [(20, 0), (20, 1), (20, 2), (200, 0)])
 def test_shuffled_labels_show_no_gain(n_iter, seed):
     X, y = load_breast_cancer(return_X_y=True)

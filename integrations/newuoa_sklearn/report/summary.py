@@ -28,7 +28,7 @@ _STOPS = {
 
 def summarise(findings: Findings) -> Summary:
     """Report on a search that has finished at least one candidate."""
-    record = findings.record
+    record, found = findings.record, Importance()
     if (best := record.best()) is None:
         parts = [Section("Best setting", notes=["There is none: every candidate failed."])]
     else:
@@ -48,7 +48,8 @@ def summarise(findings: Findings) -> Summary:
         ]
     failures = sections.failures_section(findings.failures, record.unit, "row {}".format)
     stopped = f"Stopped after {sections.count(len(record.history), record.unit)}"
-    return Summary([*parts, failures, Section(stopped, notes=[_STOPS[findings.stop_reason]])])
+    parts += [failures, Section(stopped, notes=[_STOPS[findings.stop_reason]])]
+    return Summary(parts, sections.importance_shares(record, found))
 
 
 def _setting(findings: Findings, best: int) -> Section:
