@@ -7,9 +7,10 @@ position of a choice as its coordinate.
 from __future__ import annotations
 
 import math
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Set
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, astuple, dataclass, field
 from numbers import Real as Number
 from typing import Any
 
@@ -22,6 +23,7 @@ Mask = NDArray[np.bool_]
 
 _GRID_TOLERANCE = 1e-8  # of a step, as in Optuna
 _TAIL = 0.005  # probability cut from each unbounded end of a distribution
+_HAIR = 1e-12  # so fine that a minimum on a bound is still found to 1e-8
 
 
 def is_number(value: object) -> bool:
@@ -183,6 +185,38 @@ class Real(_Range):
         return min(max(value, self.low), self.high)
 
 
+class OpenReal(Real):
+    """A range of floats whose ends are never proposed, as a random draw would never hit them.
+
+    Estimators often refuse an end: ``uniform(0, 4)`` is a usual prior for C, which must be
+    positive. The ends may still be told, so this holds the values of a `Real`, and equals it.
+    """
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Real) and astuple(self) == astuple(other)
+
+    __hash__ = Real.__hash__
+
+    def _inner_ends(self) -> tuple[float, float]:
+        low, high = self.low, self.high
+        if self.step is not None:
+            return low, high
+        unit = min(high - low, 1.0)
+        first = max(low + _HAIR * (min(unit, low) if self.log else unit), math.nextafter(low, high))
+        last = min(high - _HAIR * unit, math.nextafter(high, low))
+        return (first, last) if first <= last else (low, high)
+
+    def _encode(self, value: Any) -> float:
+        first, last = self._inner_ends()
+        if is_number(value) and value in (first, last):
+            value = self.low if value == first else self.high
+        return super()._encode(value)
+
+    def _decode(self, coordinate: float) -> float:
+        first, last = self._inner_ends()
+        return min(max(super()._decode(coordinate), first), last)
+
+
 @dataclass(frozen=True)
 class Integer(_Range):
     """A range of integers, with both ends included.
@@ -339,4 +373,8 @@ class Quantiles(Dimension):
         # A distribution never draws the ends of its support, and estimators often refuse them:
         # expon() is a usual prior for C, which must be positive.
         probability = min(max(first + coordinate * (last - first), 1e-6), 1 - 1e-6)
-        return min(max(float(self.inverse_cdf(probability)), self.support[0]), self.support[1])
+        # Under a steep density even those quantiles round to an end.
+        low, high = self.support
+        least = max(math.nextafter(low, high), low + sys.float_info.min)
+        greatest = min(math.nextafter(high, low), high - sys.float_info.min)
+        return min(max(float(self.inverse_cdf(probability)), least), greatest)

@@ -71,11 +71,11 @@ class Space:
         """Alternative sub-spaces. Those that spell a parameter alike share its axis."""
         if len(branches) == 1:
             return cls([Axis(name, dimension) for name, dimension in branches[0].items()])
-        owners: dict[tuple[str, Dimension], list[float]] = {}
+        owners: dict[tuple[str, Dimension, type], list[float]] = {}
         for index, branch in enumerate(branches):
-            for item in branch.items():
-                owners.setdefault(item, []).append(float(index))
-        axes = [Axis(*item, Condition(0, tuple(indices))) for item, indices in owners.items()]
+            for name, dimension in branch.items():
+                owners.setdefault((name, dimension, type(dimension)), []).append(float(index))
+        axes = [Axis(*key[:2], Condition(0, tuple(indices))) for key, indices in owners.items()]
         return cls([Axis(None, Categorical(range(len(branches)))), *axes])
 
     def __eq__(self, other: object) -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .dimensions import Categorical, Dimension, Integer, Quantiles, Real, is_number
+from .dimensions import Categorical, Dimension, Integer, OpenReal, Quantiles, Real, is_number
 from .space import Space
 
 _SCALES = {"log": True, "log-uniform": True, "uniform": False}
@@ -114,13 +114,13 @@ def _from_scipy(spec: Any) -> Dimension:
         raise ValueError(f"the {name} distribution needs valid, scalar parameters.")
     low, high = map(float, support)
     if name == "uniform":
-        return Real(low, high)
+        return OpenReal(low, high)
     if name == "randint":
         return Integer(int(low), int(high))
     if name in ("loguniform", "reciprocal") and low > 0:
         is_unshifted = math.isclose(spec.cdf(math.sqrt(low) * math.sqrt(high)), 0.5)
         if is_unshifted:
-            return Real(low, high, log=True)
+            return OpenReal(low, high, log=True)
     values = np.clip(inverse_cdf((np.arange(_SAMPLES) + 0.5) / _SAMPLES), low, high)
     if hasattr(spec, "pmf") and np.any(spec.pmf(values) > 0):
         distinct = np.unique(values).tolist()

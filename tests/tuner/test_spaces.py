@@ -73,6 +73,32 @@ def test_distributions_are_searched_far_into_their_tails(spec, sign):
     assert quantile < 0.02 if sign > 0 else quantile > 0.98
 
 
+@pytest.mark.parametrize(
+    ("spec", "low", "high"),
+    [
+        (stats.uniform(0, 4), 0, 4),
+        (stats.uniform(1e9, 1), 1e9, 1e9 + 1),
+        (stats.loguniform(1e-20, 1), 1e-20, 1),
+        (stats.beta(0.01, 0.01), 0, 1),
+        (stats.gamma(1e-3), 0, math.inf),
+        (stats.expon(1e6, 1e-6), 1e6, math.inf),
+        (stats.weibull_max(0.01), -math.inf, 0),
+    ],
+)
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_ends_of_a_distribution_are_never_proposed(spec, low, high, sign):
+    tuner = tune({"p": spec}, lambda params: sign * params["p"], 10)
+    assert all(low < trial.params["p"] < high for trial in tuner.trials)
+
+
+def test_an_open_end_is_approached_closely_and_may_be_told():
+    space = [{"k": ["closed"], "p": Real(0, 1e6)}, {"k": ["open"], "p": stats.uniform(0, 1e6)}]
+    tuner = tune(space, lambda params: params["p"] + 1e5 * (params["k"] == "closed"), 20)
+    assert 0 < tuner.best.value < 1e-8
+    tuner.tell({"k": "open", "p": 0.0}, 0.0)
+    assert tuner.best.params["p"] == 0
+
+
 def test_an_object_with_only_rvs_is_sampled():
     class Layers:
         def rvs(self, random_state):
