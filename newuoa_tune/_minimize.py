@@ -1,5 +1,6 @@
 """`minimize`: the engine run to the end on a Python function."""
 
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -12,11 +13,11 @@ from newuoa_tune.engine.conventions import (
     STOPPED_BY_CALLBACK,
     Reporter,
     as_args,
-    as_value,
     check_leftovers,
     pop_alias,
     start_in_box,
 )
+from newuoa_tune.engine.workers import MapLike, as_map, evaluate, value_at
 
 _STATUS = {
     Stop.CONVERGED: 0,
@@ -40,6 +41,7 @@ def minimize(
     subproblem: str = "auto",
     warp: bool = False,
     callback: Callable[..., Any] | None = None,
+    workers: int | MapLike | None = None,
     **options: Any,
 ) -> OptimizeResult:
     """Minimise a smooth function without derivatives, by Powell's NEWUOA kept inside bounds.
@@ -77,6 +79,9 @@ def minimize(
     callback : callable, optional
         Called after each evaluation with the best point so far, as ``callback(x)`` or
         ``callback(intermediate_result)``. It can raise StopIteration to end the run.
+    workers : int or callable, optional
+        Evaluates the initial points in parallel: a number of processes, -1 for one per CPU, or a
+        function like `map`, such as a pool's. The points visited are the same as without it.
     **options
         SciPy's spellings, which take precedence: ``tol``, ``xtol``, ``xatol``, ``rhoend`` and
         ``final_tr_radius`` for `rho_end`; ``rhobeg`` and ``initial_tr_radius`` for `rho_beg`;
@@ -104,7 +109,7 @@ def minimize(
     max_evals = pop_alias(options, max_evals, "maxfev", "maxfun", "maxiter")
     budget = 1000 * len(start) if max_evals is None else check_count("max_evals", max_evals, 1)
     check_leftovers("newuoa_tune.minimize", options)
-    reporter, args = Reporter(callback, options), as_args(args)
+    reporter, args, mapper = Reporter(callback, options), as_args(args), as_map(workers)
     engine = Newuoa(
         start,
         lower=box[0],
@@ -116,8 +121,11 @@ def minimize(
         warp=warp,
     )
     outcome, count = (1, f"Stopped after max_evals={budget} evaluations; raise it to go on."), 0
+    ahead: deque[float] = deque()  # values that the workers gave, and the engine has yet to take
     while count < budget:
-        engine.tell(as_value(fun(engine.ask(), *args)))
+        if mapper is not None and not ahead and len(batch := engine.ask_batch()) > 1:
+            ahead.extend(evaluate(fun, args, batch[: budget - count], mapper))
+        engine.tell(ahead.popleft() if ahead else value_at(fun, args, engine.ask()))
         count += 1
         if reporter.should_stop(engine.best_x, engine.best_value):
             outcome = STOPPED_BY_CALLBACK
@@ -125,4 +133,5 @@ def minimize(
         if engine.stop:
             outcome = _STATUS[engine.stop], engine.stop.value
             break
-    return reporter.result(outcome, x=engine.best_x, fun=engine.best_value, nfev=count, nit=count)
+    calls = count + len(ahead)
+    return reporter.result(outcome, x=engine.best_x, fun=engine.best_value, nfev=calls, nit=count)

@@ -21,8 +21,14 @@ class InitialPoints:
         behind = np.where(upwards, -lower, upper)
         second = np.where(behind >= reach / 2, -first, 2 * first)
         self.npt, self.radius = npt, radius
+        self.on_axes = min(npt, 2 * len(lower) + 1)  # how many, with the origin
         self.values: list[float] = []
         self._offsets = np.clip([first, second], lower, upper)
+
+    def known(self) -> range:
+        """Return the indices of the points that lack a value and depend on no missing one."""
+        told = len(self.values)
+        return range(told, self.on_axes if told < self.on_axes else self.npt)
 
     def point(self, index: int) -> Array:
         """Return a point; those off the axes need the values on the axes."""

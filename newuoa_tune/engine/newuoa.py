@@ -41,7 +41,7 @@ class Newuoa:
     """Powell's NEWUOA inside a box, driven by ask and tell.
 
     The state is plain data: it can be copied or pickled at any time, and the same values always
-    lead to the same points.
+    lead to the same points. The defaults are those of `minimize`, which only runs this class.
 
     Parameters
     ----------
@@ -77,8 +77,8 @@ class Newuoa:
         *,
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
-        rho_beg: float | None,
-        rho_end: float,
+        rho_beg: float | None = None,
+        rho_end: float = 1e-6,
         npt: int | None = None,
         hessian: ArrayLike | None = None,
         subproblem: str = "auto",
@@ -112,6 +112,19 @@ class Newuoa:
         """Return the point whose value is needed next, or None if the run is over."""
         return None if self.stop else self._pending.copy()
 
+    def ask_batch(self) -> Array:
+        """Return, as rows, all the next points that do not depend on each other's values.
+
+        `ask` will return exactly these, in this order, whatever is told. They are the points on
+        the axes of a new model, then any off the axes; otherwise one point, or none at the end.
+        """
+        if self.stop:
+            return np.empty((0, len(self.best_x)))
+        if not isinstance(self._stage, InitialPoints):
+            return np.array([self._pending])
+        later = map(self._stage.point, self._stage.known()[1:])
+        return np.array([self._pending, *map(self._frame.to_user, later)])
+
     def tell(self, value: float) -> None:
         """Give the value at the point asked. NaN and both infinities count as failures."""
         if self.stop:
@@ -139,9 +152,10 @@ class Newuoa:
     def _tell_initial(self, initial: InitialPoints, value: float) -> None:
         initial.values.append(value)
         is_scouting = initial.radius > self._radii.delta
+        ends_batch = len(initial.values) in (initial.on_axes, self._npt)
         if self._npt == 1:
             self.stop = Stop.ALL_FIXED if value < math.inf else Stop.NO_FINITE_VALUE
-        elif is_scouting and value < math.inf:
+        elif is_scouting and ends_batch and self.best_value < math.inf:
             self._restart(self._radii.rho)
         elif self._widen_units(initial):
             self._restart(initial.radius)
@@ -155,10 +169,11 @@ class Newuoa:
             self.stop = Stop.NO_FINITE_VALUE
 
     def _widen_units(self, initial: InitialPoints) -> bool:
-        """Revise the units once there is a value on each axis."""
-        if len(initial.values) != self._frame.box.shape[1] + 1:
+        """Revise the units once the points on the axes have their values."""
+        if len(initial.values) != initial.on_axes:
             return False
-        return self._frame.widen(np.abs(np.array(initial.values[1:]) - initial.values[0]))
+        first = np.array(initial.values[1 : self._frame.box.shape[1] + 1])
+        return self._frame.widen(np.abs(first - initial.values[0]))
 
     def _first_iteration(self, initial: InitialPoints) -> Iteration:
         values, self._unit = first_values(np.array(initial.values))
