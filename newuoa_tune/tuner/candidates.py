@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from newuoa_tune.engine.affine import box_steps
@@ -10,6 +12,7 @@ from .dimensions import Array
 from .features import Features
 from .history import History
 from .model import Quadratics
+from .rule import Rule
 from .space import Space
 from .surrogate import Surrogate
 
@@ -18,6 +21,8 @@ _FRACTIONS = np.array([1.0, 0.5])  # of each step
 _CAUTIOUS_FRACTIONS = np.array([1.0, 0.7, 0.5, 0.25, 0.1])  # where some trials were unusable
 _FROZEN_SHARE = 0.3  # a step leaves up to this share of the parameters alone
 _STEP_ITERATIONS = 2
+_SHAKES = (0.3, 0.1, 0.03, 0.01)  # radii, in the rounds of a search along a rule's edge
+_PARENTS, _CHILDREN = 2, 24
 
 
 def candidates(
@@ -31,8 +36,10 @@ def candidates(
     """Legal points within `radius` of the centre along each ordered axis."""
     gradients, hessians = _perturbed(surrogate, rng)
     starts = np.tile(_start(space, surrogate.history, surrogate.centre, rng), (len(gradients), 1))
-    for axis in space.nominal:
-        favourites = gradients[:, features.axes == axis].argmin(axis=1)
+    for axis in space.nominal.tolist():
+        favourites = features.favourites(
+            gradients, axis, surrogate.history.points[surrogate.rows, axis]
+        )
         starts[:, axis] = np.where(rng.random(len(starts)) < 0.5, favourites, starts[:, axis])
         # The gradient sees no interactions, so a few copies take any choice.
         starts[4::5, axis] = rng.integers(int(space.sizes[axis]), size=len(starts) // 5)
@@ -57,6 +64,43 @@ def candidates(
     return space.snap(points)
 
 
+def along_edge(
+    space: Space,
+    rule: Rule,
+    points: Array,
+    surrogate: Surrogate,
+    rank: Callable[[Array], Array],
+    radius: float,
+    fixed: Array,
+    rng: np.random.Generator,
+) -> Array:
+    """Allowed points in the order of their merit, in place of steps that cross a rule's edge.
+
+    The steps are pulled back to the edge. Then the best are shaken, by less and less, and pulled
+    back again. They are pulled towards the midst of the trials, since the centre may lie on the
+    edge itself, and nothing would then slide along it.
+    """
+    known = surrogate.history.points[surrogate.rows]
+    centre = surrogate.history.points[surrogate.centre]
+    midst = np.where(np.isnan(known), 0.5, known).mean(axis=0)
+    anchors = np.where(np.isnan(fixed), [midst, centre], fixed)
+    moves = np.isin(np.arange(len(space)), space.numeric) & np.isnan(fixed)
+
+    def pulled(points: Array) -> Array:
+        found = [edge for point in points if (edge := rule.pull(point, anchors)) is not None]
+        return space.snap(np.nan_to_num(np.reshape(found, (-1, len(space)))))
+
+    pool = pulled(points)
+    if not len(pool):
+        return pool
+    for shake in _SHAKES if moves.any() else ():
+        parents = np.repeat(rank(pool)[:_PARENTS], _CHILDREN // _PARENTS, axis=0)
+        reach = np.maximum(shake * radius, 1 / np.maximum(space.sizes, 2))
+        children = (parents + reach * rng.standard_normal(parents.shape)).clip(0.0, 1.0)
+        pool = np.vstack([pool, pulled(np.where(moves, children, parents))])
+    return rank(pool)
+
+
 def _perturbed(surrogate: Surrogate, rng: np.random.Generator) -> Quadratics:
     """Trends see across the box, and tangents see the neighbourhood. Limits tilt some of each."""
     loss = surrogate.loss
@@ -74,7 +118,7 @@ def _perturbed(surrogate: Surrogate, rng: np.random.Generator) -> Quadratics:
 def _start(space: Space, history: History, centre: int, rng: np.random.Generator) -> Array:
     """The centre, with each parameter that it lacks taken from the best trial that has it."""
     start = history.points[centre].copy()
-    for axis in np.flatnonzero(np.isnan(start)):
+    for axis in np.flatnonzero(np.isnan(start) & (space.sizes > 1)):
         rows = np.flatnonzero(history.succeeded & ~np.isnan(history.points[:, axis]))
         if rows.size:
             start[axis] = history.points[rows[history.values[rows].argmin()], axis]

@@ -7,11 +7,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from .dimensions import Array, Dimension
+from .dimensions import Array, Dimension, Indices
 from .space import Space
 
 _STRATA = 7  # with the centre, a first wave of eight
 _TRIES = 100  # hypercubes from which the best spread is taken
+_LARGEST = 64  # points in a hypercube, whose cost grows with their square
+
+SCATTERED = 64
 
 
 def design_size(space: Space) -> int:
@@ -22,14 +25,13 @@ def design_size(space: Space) -> int:
 
 def design_point(space: Space, seed: int, number: int) -> Array:
     """The design's point `number`, not yet snapped."""
-    point = np.zeros(len(space))
+    point = space.middle
     for i in space.nominal:
         point[i] = design_coordinate(
             space.axes[i].dimension, space.axes[i].name or "", seed, number
         )
-    point[space.numeric] = 0.5
     if number > 0 and len(space.numeric):
-        first = design_size(space) - 1
+        first = min(design_size(space) - 1, _LARGEST)
         block, place = divmod(number - 1, max(first, _STRATA))
         point[space.numeric] = _hypercube(seed, len(space.numeric), first, block)[place]
     return point
@@ -40,12 +42,23 @@ def design_coordinate(dimension: Dimension, name: str, seed: int, number: int) -
     key = zlib.crc32(name.encode(errors="replace"))
     if not dimension.ordered:
         block, place = divmod(number, int(dimension.size))
-        order = np.random.default_rng([seed, key, block]).permutation(int(dimension.size))
-        return float(order[place])
+        return float(_order(seed, key, block, int(dimension.size))[place])
     if number == 0:
         return 0.5
     block, place = divmod(number - 1, _STRATA)
     return float(_stratified(np.random.default_rng([seed, key, block]), (_STRATA, 1))[place, 0])
+
+
+def scatter(space: Space, rng: np.random.Generator) -> Array:
+    """`SCATTERED` random points, not yet snapped."""
+    points = rng.random((SCATTERED, len(space)))
+    points[:, space.nominal] = np.floor(points[:, space.nominal] * space.sizes[space.nominal])
+    return points
+
+
+@lru_cache(maxsize=16)
+def _order(seed: int, key: int, block: int, size: int) -> Indices:
+    return np.random.default_rng([seed, key, block]).permutation(size)
 
 
 def _stratified(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:

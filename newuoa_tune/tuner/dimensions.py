@@ -11,24 +11,34 @@ import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Set
 from dataclasses import KW_ONLY, astuple, dataclass, field
-from numbers import Real as Number
+from functools import cached_property
+from itertools import islice
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .matching import Index, bucket, identical
+from .matching import is_number as is_number
+
 Array = NDArray[np.floating[Any]]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
+MAX_CHOICES = 1_000_000
+
 _GRID_TOLERANCE = 1e-8  # of a step, as in Optuna
 _TAIL = 0.005  # probability cut from each unbounded end of a distribution
+_NARROW = 1e-6  # of its low end: over so narrow a range a logarithm is straight, but loses digits
 _HAIR = 1e-12  # so fine that a minimum on a bound is still found to 1e-8
 
 
-def is_number(value: object) -> bool:
-    """Whether the value is a real number and not a bool."""
-    return isinstance(value, Number) and not isinstance(value, bool)
+def _is_finite(value: Any) -> bool:
+    try:
+        return is_number(value) and math.isfinite(value)
+    except OverflowError:  # an int beyond the floats
+        return False
 
 
 class Dimension(ABC):
@@ -72,11 +82,11 @@ class _Range(Dimension):
     step: float | None
 
     def _check(self) -> None:
-        if not all(is_number(end) and math.isfinite(end) for end in (self.low, self.high)):
+        if not all(_is_finite(end) for end in (self.low, self.high)):
             raise ValueError(f"{self!r}: low and high must be finite numbers.")
         if self.low > self.high:
             raise ValueError(f"{self!r}: low is above high; swap them.")
-        if not math.isfinite(self.high - self.low):
+        if not _is_finite(self.high - self.low):
             raise ValueError(f"{self!r}: the width overflows; narrow the range.")
         if not isinstance(self.log, bool | np.bool_):
             raise ValueError(f"{self!r}: log must be True or False.")
@@ -105,13 +115,18 @@ class _Range(Dimension):
         return bool(abs(steps - round(steps)) <= _GRID_TOLERANCE)
 
     def _encode(self, value: Any) -> float:
-        if not is_number(value) or not math.isfinite(value) or (self.log and value <= 0):
+        if not _is_finite(value) or (self.log and value <= 0):
             return math.nan
         if self.low == self.high:
             return 0.0
-        if self.log:
+        if self._is_curved:
             return (math.log(value) - math.log(self.low)) / self._log_width()
-        return (float(value) - self.low) / (self.high - self.low)
+        exact = float(value) if isinstance(value, float) or value != int(value) else int(value)
+        return (exact - self.low) / (self.high - self.low)
+
+    @property
+    def _is_curved(self) -> bool:
+        return self.log and self.high - self.low > _NARROW * self.low
 
     def _log_width(self) -> float:
         return math.log(self.high) - math.log(self.low)
@@ -120,7 +135,7 @@ class _Range(Dimension):
         """The number at a coordinate, before it is put on the grid."""
         if not 0 < coordinate < 1:
             return self.high if coordinate >= 1 else self.low
-        if self.log:
+        if self._is_curved:
             return math.exp(math.log(self.low) + coordinate * self._log_width())
         return self.low + coordinate * (self.high - self.low)
 
@@ -129,7 +144,7 @@ class _Range(Dimension):
             return np.zeros_like(coordinates)
         if self.step is None:
             return coordinates
-        if self.log:
+        if self._is_curved:
             width = self._log_width()
             return np.log(np.rint(self.low * np.exp(coordinates * width)) / self.low) / width
         last = float(self.size - 1)
@@ -251,9 +266,32 @@ class Integer(_Range):
         low, high, step = int(self.low), int(self.high), int(self.step)
         self._store(low=low, high=high - (high - low) % step, step=step)
 
+    @property
+    def size(self) -> int:
+        return (self.high - self.low) // self.step + 1
+
+    def __contains__(self, value: Any) -> bool:
+        if is_number(value) and isinstance(value, Integral):
+            return int(value) in range(self.low, self.high + 1, self.step)
+        return super().__contains__(value)
+
     def _decode(self, coordinate: float) -> int:
-        steps = round((self._stretch(float(coordinate)) - self.low) / self.step)
+        coordinate, last = float(coordinate), self.size - 1
+        if not 0 < coordinate < 1:
+            return self.high if coordinate >= 1 else self.low
+        # Steps are counted from low, since floats cannot tell large integers apart.
+        steps = round(
+            self._stretch(coordinate) - self.low if self._is_curved else coordinate * last
+        )
         return min(max(self.low + steps * self.step, self.low), self.high)
+
+
+def check_choice_count(count: int) -> None:
+    if count > MAX_CHOICES:
+        raise ValueError(
+            f"there are more choices than the limit of {MAX_CHOICES:,}; "
+            "write numbers as Real or Integer, or leave some choices out."
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -263,7 +301,8 @@ class Categorical(Dimension):
     Parameters
     ----------
     choices : sequence
-        The objects. They are handed out as they are, never copied or converted.
+        The objects. They are handed out as they are, never copied or converted. There may be
+        up to 1,000,000.
     ordered : bool, default=False
         Whether neighbours in `choices` behave alike, as sizes do. An ordered choice is searched
         like a range, which takes fewer trials.
@@ -280,20 +319,21 @@ class Categorical(Dimension):
     def __init__(self, choices: Iterable[Any], *, ordered: bool = False) -> None:
         if isinstance(choices, str | bytes | Set | Mapping) or not isinstance(choices, Iterable):
             raise ValueError(f"Categorical({choices!r}): give the choices as a list.")
-        object.__setattr__(self, "choices", tuple(choices))
+        object.__setattr__(self, "choices", tuple(islice(choices, MAX_CHOICES + 1)))
         object.__setattr__(self, "ordered", bool(ordered))
         if not self.choices:
             raise ValueError("Categorical([]): give at least one choice.")
+        check_choice_count(self.size)
 
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Categorical)
             and (self.ordered, self.size) == (other.ordered, other.size)
-            and all(map(_identical, self.choices, other.choices))
+            and all(map(identical, self.choices, other.choices))
         )
 
     def __hash__(self) -> int:
-        return hash((self.size, self.ordered))
+        return hash((self.size, self.ordered, bucket(self.choices)))
 
     @property
     def size(self) -> int:
@@ -302,13 +342,15 @@ class Categorical(Dimension):
     def __contains__(self, value: object) -> bool:
         return self._position(value) is not None
 
+    @cached_property
+    def _index(self) -> Index:
+        return Index(self.choices)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"choices": self.choices, "ordered": self.ordered}  # hashes do not outlive a process
+
     def _position(self, value: object) -> int | None:
-        """Where a value stands. The strictest match wins, which keeps 1, 1.0 and True apart."""
-        for matches in (_identical, _equal):
-            for position, choice in enumerate(self.choices):
-                if matches(choice, value):
-                    return position
-        return None
+        return self._index.position(value)
 
     @property
     def _spacing(self) -> int:
@@ -323,24 +365,6 @@ class Categorical(Dimension):
 
     def _snap(self, coordinates: Array) -> Array:
         return np.minimum(np.rint(coordinates * self._spacing), self.size - 1) / self._spacing
-
-
-def _equal(first: Any, second: Any) -> bool:
-    """Equality that copes with arrays, NaN and objects that refuse to be compared."""
-    if isinstance(first, bool | np.bool_) != isinstance(second, bool | np.bool_):
-        return False
-    if is_number(first) and is_number(second):
-        return bool(first == second or (first != first and second != second))
-    try:
-        if hasattr(first, "shape") or hasattr(second, "shape"):
-            return np.array_equal(first, second)
-        return bool(first == second)
-    except (TypeError, ValueError):
-        return False
-
-
-def _identical(first: Any, second: Any) -> bool:
-    return first is second or (type(first) is type(second) and _equal(first, second))
 
 
 @dataclass(frozen=True)
@@ -362,7 +386,7 @@ class Quantiles(Dimension):
         return (0.0 if math.isfinite(low) else _TAIL, 1.0 if math.isfinite(high) else 1 - _TAIL)
 
     def __contains__(self, value: Any) -> bool:
-        return is_number(value) and math.isfinite(value) and 0 < self.cdf(value) < 1
+        return _is_finite(value) and 0 < self.cdf(value) < 1
 
     def _encode(self, value: Any) -> float:
         first, last = self._probabilities

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -29,6 +30,8 @@ class History:
     """(N, C): a trial is feasible when none of its row is above 0. NaN where unknown."""
     pending: Array
     """(P, axes): what is being evaluated."""
+    all_pending: Collection[bytes] | None = None
+    """The bytes of every pending point, if `pending` holds only the latest of very many."""
 
     @classmethod
     def of(cls, points: Array, values: Array, pending: Array | None = None) -> History:
@@ -61,12 +64,22 @@ class History:
     def extends(self, other: History) -> bool:
         """Whether the other's finished trials are the first of this one's."""
         return all(
-            mine.shape[1:] == theirs.shape[1:] and mine[: len(other)].tobytes() == theirs.tobytes()
+            mine is theirs
+            or (
+                mine.shape[1:] == theirs.shape[1:]
+                and mine[: len(other)].tobytes() == theirs.tobytes()
+            )
             for mine, theirs in zip(self._columns(), other._columns(), strict=True)
         )
 
     def _columns(self) -> tuple[Array, Array, Array, Mask, Array]:
         return self.points, self.values, self.errors, self.estimated, self.constraints
+
+    @cached_property
+    def pending_keys(self) -> Collection[bytes]:
+        if self.all_pending is not None:
+            return self.all_pending
+        return {point.tobytes() for point in self.pending}
 
     @cached_property
     def succeeded(self) -> Mask:

@@ -10,6 +10,7 @@ from .dimensions import Array
 from .features import squared_distances
 from .prior import REMAINDER_RATE, Prior, Sample, invert
 
+_MANY_COLUMNS = 200
 _MISFIT_SHARE = 0.5  # how much of a far point's misfit counts as a reason to go there
 
 
@@ -91,13 +92,26 @@ class Model:
         slopes, a = (1 + r) * decay, self._multipliers
         links = u * (weights.linear + slopes)[:, None]
         variance = weights.linear + weights.remainder * REMAINDER_RATE / 3
-        # Matheron's rule again would cost more than this root, unless there are very many choices.
-        doubt = _root(variance * np.eye(u.shape[1]) - links.T @ self._inverse @ links)
-        draws = amplitudes[:, None] * rng.standard_normal((len(amplitudes), u.shape[1]))
+        doubts = self._gradient_draws(links, variance, amplitudes[:, None], rng)
         hessian = (u.T[:n] * (a * (2 * weights.cross + REMAINDER_RATE * decay))) @ u
         bends = 2 * weights.diagonal * a @ u[:, :n] ** 2 - a @ slopes
         hessians = np.repeat(hessian[None], len(amplitudes), axis=0)
-        return self._unscaled(a @ links + draws @ doubt.T, hessians, bends)
+        return self._unscaled(a @ links + doubts, hessians, bends)
+
+    def _gradient_draws(
+        self, links: Array, variance: float, amplitudes: Array, rng: np.random.Generator
+    ) -> Array:
+        """Errors of the gradient, which has this prior variance and these links to the sample."""
+        count, width = links.shape
+        draws = amplitudes * rng.standard_normal((len(amplitudes), width))
+        if width <= _MANY_COLUMNS:
+            return draws @ _root(variance * np.eye(width) - links.T @ self._inverse @ links).T
+        # Matheron's rule again takes a root in the trials, not in the columns.
+        gradients = np.sqrt(variance) * draws
+        covariance = self.prior.total(self._terms) + np.diag(self._diagonal)
+        rest = amplitudes * rng.standard_normal((len(amplitudes), count))
+        rest = rest @ _root(covariance - links @ links.T / variance).T
+        return gradients - (gradients @ links.T / variance + rest) @ self._inverse @ links
 
     def _unscaled(self, gradients: Array, hessians: Array, diagonals: Array) -> Quadratics:
         scales, ordered = self.prior.scales, np.arange(self.prior.n_numeric)

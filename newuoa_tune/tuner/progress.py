@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import math
 
 import numpy as np
@@ -13,6 +14,7 @@ _RADIUS_PER_TRIAL = 0.09
 _GROWTH, _DECAY, _SETBACK = 1.7, 0.99, 0.75  # after a best, a middling, and a very poor trial
 _REAL_GAIN = 0.01  # of all that has been gained; less does not show that the basin has more to give
 _BASIN_GAP = 0.15  # times sqrt(n): a trial so far from every better one may lie in another basin
+_REMEMBERED = 1024  # trials; beyond these the worse half is forgotten as a lead to other basins
 
 
 class Progress:
@@ -24,6 +26,10 @@ class Progress:
         self._gap = _BASIN_GAP * math.sqrt(n)
         self._first = self._best = math.inf
         self._last_gain = 0
+        self._ranked: list[float] = []  # all the losses
+        self._rows = np.empty(
+            0, dtype=int
+        )  # the remembered trials, which the arrays below describe
         self._vectors = np.empty((0, n_columns))
         self._losses = np.empty(0)
         self._to_better = np.empty(0)  # each trial's distance from the nearest better one
@@ -31,9 +37,9 @@ class Progress:
 
     def observe(self, vector: Array, loss: float) -> None:
         """Take in the next trial's features and loss, which is infinite if it is not eligible."""
-        count = len(self._losses)
+        count = len(self._ranked)
         if count >= self._n_design:
-            is_very_poor = loss < math.inf and np.count_nonzero(self._losses < loss) > 0.75 * count
+            is_very_poor = loss < math.inf and bisect.bisect_left(self._ranked, loss) > 0.75 * count
             factor = _GROWTH if loss < self._best else _SETBACK if is_very_poor else _DECAY
             self._radius = min(self._radius * factor, _GREATEST_RADIUS)
             if self._radius < _LEAST_RADIUS:
@@ -43,7 +49,15 @@ class Progress:
             if self._best - loss > _REAL_GAIN * (self._first - loss):
                 self._last_gain = count
             self._best = loss
+        bisect.insort(self._ranked, loss)
+        self._remember(count, vector, loss)
 
+    def _remember(self, row: int, vector: Array, loss: float) -> None:
+        if len(self._rows) == _REMEMBERED:
+            kept = np.argsort(self._losses, kind="stable")[: _REMEMBERED // 2]
+            self._rows, self._vectors = self._rows[kept], self._vectors[kept]
+            self._losses, self._to_better = self._losses[kept], self._to_better[kept]
+            self._crowd = self._crowd[kept]
         distances = np.linalg.norm(self._vectors - vector, axis=1)
         beaten, near = self._losses > loss, distances < self._gap
         to_better = np.where(beaten, np.minimum(self._to_better, distances), self._to_better)
@@ -51,6 +65,7 @@ class Progress:
         self._crowd = np.append(self._crowd + near, near.sum())
         self._vectors = np.vstack([self._vectors, vector])
         self._losses = np.append(self._losses, loss)
+        self._rows = np.append(self._rows, row)
 
     @property
     def radius(self) -> float:
@@ -60,21 +75,22 @@ class Progress:
         noise cannot collapse it; finer work is left to the engine. A model of a handful of trials
         is not trusted far.
         """
-        return min(self._radius, max(len(self._losses), 3) * _RADIUS_PER_TRIAL)
+        return min(self._radius, max(len(self._ranked), 3) * _RADIUS_PER_TRIAL)
 
     @property
     def is_slowing(self) -> bool:
-        return len(self._losses) - self._last_gain > 3 + self._n
+        return len(self._ranked) - self._last_gain > 3 + self._n
 
     @property
     def is_stalled(self) -> bool:
-        return len(self._losses) - self._last_gain > 10 + 5 * self._n
+        return len(self._ranked) - self._last_gain > 10 + 5 * self._n
 
     def other_basin(self, searchable: Mask) -> tuple[int, float] | None:
         """The best trial that leads a little-searched basin, and a radius that stays within it."""
         leads = (self._gap < self._to_better) & (self._to_better < math.inf)
-        rows = np.flatnonzero(leads & (self._crowd < 4 + 2 * self._n) & searchable)
+        rows = np.flatnonzero(leads & (self._crowd < 4 + 2 * self._n) & searchable[self._rows])
         if not rows.size:
             return None
         leader = int(rows[self._losses[rows].argmin()])
-        return leader, min(self._to_better[leader] / (2 * math.sqrt(self._n)), _FIRST_RADIUS)
+        radius = min(self._to_better[leader] / (2 * math.sqrt(self._n)), _FIRST_RADIUS)
+        return int(self._rows[leader]), radius

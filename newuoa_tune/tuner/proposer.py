@@ -3,27 +3,43 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
 from numbers import Integral
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
-from .candidates import candidates
-from .design import design_point, design_size
-from .dimensions import Array, Mask, is_number
+from .candidates import along_edge, candidates
+from .design import SCATTERED, design_point, design_size, scatter
+from .dimensions import Array, is_number
 from .features import Features, squared_distances
 from .history import History
+from .pilot import Pilot
 from .polish import Polish
+from .powell import Powell
 from .prior import Prior
 from .progress import Progress
+from .rule import Rule
 from .space import Space
-from .surrogate import Surrogate
+from .surrogate import Evidence, Surrogate
 from .threads import one_thread
 
+Method = Literal["auto", "newuoa"]
+
 _SEPARATION = 0.02  # radii; a point any nearer to a known one is a last resort
+_RECENT = 1000  # trials, finished and pending each, that count as known in that sense
 _ALWAYS_REFIT, _REFIT_EVERY = 16, 4  # trials
-_SCATTERED = 64  # points that are tried when every step ends on a known one
+
+
+def check_method(method: Any) -> Method:
+    """The method, if there is one of that name."""
+    if not isinstance(method, str) or method not in ("auto", "newuoa"):
+        raise ValueError(
+            "method must be 'auto', or 'newuoa' for Powell's method on a smooth, exact objective; "
+            f"got {method!r}."
+        )
+    return "auto" if method == "auto" else "newuoa"
 
 
 def check_noise(noise: Any) -> float | None:
@@ -48,16 +64,38 @@ def check_seed(seed: Any) -> int:
 
 
 class Proposer:
-    """Proposes points as a function of the seed, the space and a history. The rest is cache."""
+    """Proposes points as a function of its arguments and a history. The rest is cache.
 
-    def __init__(self, space: Space, seed: int, noise: float | None) -> None:
+    With ``method="newuoa"`` the engine begins at the point `start`, in which NaN means the middle.
+    No point is proposed that the `rule` forbids.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        seed: int,
+        noise: float | None,
+        *,
+        method: Method = "auto",
+        start: Array | None = None,
+        rule: Rule | None = None,
+    ) -> None:
         self.space, self.seed, self.noise = space, seed, noise
+        self.method, self.start, self.rule = method, start, rule
         self._features = Features(space)
         self._n_design = design_size(space)
         self._seen: History | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Proposer, (self.space, self.seed, self.noise)
+        keywords = {"method": self.method, "start": self.start, "rule": self.rule}
+        return Proposer, (self.space, self.seed, self.noise), keywords
+
+    @cached_property
+    def first_wave(self) -> int:
+        """How many points can be handed out before a result would make a difference."""
+        pilot = self._new_pilot()
+        wave = (pilot.first_wave if isinstance(pilot, Powell) else 0) or self._n_design
+        return int(min(wave, self.space.count))
 
     def propose(self, history: History, number: int, fixed: Array | None = None) -> Array | None:
         """A point that is neither finished nor pending, or None if there is none left.
@@ -72,10 +110,11 @@ class Proposer:
 
     def is_exhausted(self, history: History) -> bool:
         """Whether every setting of the space is finished or pending."""
-        points = self._leftovers(np.full(len(self.space), np.nan), np.random.default_rng(0))
+        if np.isinf(self.space.sizes).any():
+            return False
         with one_thread():
             self._catch_up(history)
-            return self._first_new(points, history) is None
+        return self._first_new(self.space.grid(np.full(len(self.space), np.nan)), history) is None
 
     def recommend(self, history: History) -> int | None:
         """The index of the trial that the model believes best, or None if none is eligible."""
@@ -84,7 +123,7 @@ class Proposer:
             return None
         with one_thread():
             self._catch_up(history)
-            if self._polish.is_exact or not self._can_model(history):
+            if self._pilot.is_exact or not self._can_model:
                 return int(eligible[history.values[eligible].argmin()])
             return self._surrogate(history, None).centre
 
@@ -92,9 +131,14 @@ class Proposer:
         """The models around the best trial and the trust region's radius, once there are any."""
         with one_thread():
             self._catch_up(history)
-            if not self._can_model(history):
+            if not self._can_model:
                 return None
             return self._surrogate(history, None), self._progress.radius
+
+    def _new_pilot(self) -> Pilot:
+        if self.method == "newuoa":
+            return Powell(self.space, self.noise, self.rule, self.seed, self.start)
+        return Polish(self.space, self.noise, self.rule)
 
     def _catch_up(self, history: History) -> None:
         """Bring the caches up to a history, from the start if it does not extend the last one."""
@@ -103,19 +147,20 @@ class Proposer:
             seen = None
             n = max(map(len, self.space.branches()))
             self._progress = Progress(max(n, 1), len(self._features.axes), self._n_design)
-            self._polish = Polish(self.space, self.noise)
+            self._pilot = self._new_pilot()
             self._priors: dict[bytes, Prior] = {}
-            self._finished: set[bytes] = set()
         if seen is None or len(history) > len(seen):
+            losses = np.where(history.eligible, history.values, np.inf)
+            for index in range(len(seen or ()), len(history)):
+                self._progress.observe(self._features(history.points[index]), float(losses[index]))
+                self._pilot.observe(history, index, float(losses[index]))
+            self._hidden = np.array(self._pilot.is_clutter, dtype=bool)
+            self._searchable = history.eligible & ~self._hidden
+            self._can_model = self._has_contrast(history)
             self._surrogates: dict[int | None, Surrogate] = {}
-        losses = np.where(history.eligible, history.values, np.inf)
-        for index in range(len(seen or ()), len(history)):
-            self._finished.add(history.points[index].tobytes())
-            self._progress.observe(self._features(history.points[index]), float(losses[index]))
-            self._polish.observe(history, index, float(losses[index]))
         self._seen = history
 
-    def _can_model(self, history: History) -> bool:
+    def _has_contrast(self, history: History) -> bool:
         """Whether anything sets one trial apart from another."""
         losses = history.values[history.succeeded]
         if not losses.size or not len(self._features.axes):
@@ -124,53 +169,63 @@ class Proposer:
 
     def _surrogate(self, history: History, centre: int | None) -> Surrogate:
         if centre not in self._surrogates:
-            hidden = np.array(self._polish.is_clutter)
-            prior = self._prior(history, hidden)
-            surrogate = Surrogate(self._features, history, self.noise, hidden, centre, prior)
-            self._surrogates[centre] = surrogate
+            self._surrogates[centre] = Surrogate(
+                self._features, history, self.noise, self._hidden, centre, self._prior(history)
+            )
         return self._surrogates[centre]
 
-    def _prior(self, history: History, hidden: Mask) -> Prior | None:
+    def _prior(self, history: History) -> Prior | None:
         """The prior of a recent part of the history: a fit is dear, so it serves a few trials."""
         if len(history) < _ALWAYS_REFIT:
             return None
         rows = slice(len(history) - len(history) % _REFIT_EVERY)
-        if (key := hidden[rows].tobytes()) not in self._priors:
+        if (key := self._hidden[rows].tobytes()) not in self._priors:
             earlier = history.take(rows)
-            if not self._can_model(earlier):
+            if not self._has_contrast(earlier):
                 return None
-            surrogate = Surrogate(self._features, earlier, self.noise, hidden[rows], None, None)
-            self._priors = {key: surrogate.loss.prior}
+            evidence = Evidence(self._features, earlier, self.noise, self._hidden[rows])
+            self._priors = {key: evidence.fit(evidence.loss_sample())}
         return self._priors[key]
 
-    def _first_new(self, points: Iterator[Array], history: History) -> Array | None:
-        pending = {point.tobytes() for point in history.pending}
-        for point in map(self.space.canonical, points):
-            if (key := point.tobytes()) not in self._finished and key not in pending:
-                return point
-        return None
+    def _first_new(self, points: Iterable[Array], history: History) -> Array | None:
+        def is_new(point: Array) -> bool:
+            key = point.tobytes()
+            return key not in self._pilot.losses and key not in history.pending_keys
+
+        new = filter(is_new, map(self.space.canonical, filter(is_new, points)))
+        return next(filter(self.rule.allows, new) if self.rule else new, None)
 
     def _preferences(self, history: History, number: int, fixed: Array) -> Iterator[Array]:
         """Points from the most wanted to the least, computed only as far as they are needed."""
+        for wanted in self._pilot.wanted(history.pending_keys, number):
+            if (np.isnan(fixed) | (wanted == fixed)).all():
+                yield wanted
         rng = np.random.default_rng([self.seed, number])
-        wanted = self._polish.wanted
-        if wanted is not None and (np.isnan(fixed) | (wanted == fixed)).all():
-            yield wanted
         # Once gains have dried up, two trials in three look for another basin.
         is_restarting = self._progress.is_stalled and number % 3 > 0
-        basin = None
-        if is_restarting:
-            basin = self._progress.other_basin(
-                history.eligible & ~np.array(self._polish.is_clutter)
-            )
-        is_early = len(history) + len(history.pending) < self._n_design
-        can_model = self._can_model(history)
-        if is_early or not can_model or (is_restarting and basin is None):
-            yield self._pin(design_point(self.space, self.seed, number), fixed)
-        if can_model:
+        basin = self._progress.other_basin(self._searchable) if is_restarting else None
+        n_known = len(history) + max(len(history.pending), len(history.pending_keys))
+        if n_known < self._n_design or not self._can_model or (is_restarting and basin is None):
+            yield from self._design(history, number, fixed, rng)
+        if self._can_model:
             is_bold = basin is None and self._progress.is_slowing and number % 2 > 0
             yield from self._steps(history, basin, is_bold, fixed, rng)
-        yield from self._leftovers(fixed, rng)
+        yield from self._leftovers(history, n_known, fixed, rng)
+
+    def _design(
+        self, history: History, number: int, fixed: Array, rng: np.random.Generator
+    ) -> Iterator[Array]:
+        """The design's point. A forbidden one gives way to another, if possible of its choices."""
+        point = self.space.pin(design_point(self.space, self.seed, number), fixed)
+        yield point
+        if self.rule and not self.rule.allows(point):
+            for held in (self._with_choices(fixed, point), fixed):
+                yield from self.rule.draws(held, _recent(history), rng)
+
+    def _with_choices(self, fixed: Array, point: Array) -> Array:
+        held, nominal = fixed.copy(), self.space.nominal
+        held[nominal] = np.where(np.isnan(fixed), point, fixed)[nominal]
+        return held
 
     def _steps(
         self,
@@ -182,11 +237,23 @@ class Proposer:
     ) -> Iterator[Array]:
         """Candidates around the best trial, or in another basin, in the order of their merit."""
         centre, radius = basin or (None, self._progress.radius)
-        surrogate = self._surrogate(history, centre)
-        known = self._features(np.vstack([history.points, history.pending]))
+        space, surrogate = self.space, self._surrogate(history, centre)
+        rank = self._ranking(history, surrogate, radius, is_bold)
+        # A step in another basin must not leave it by taking the best choices again.
+        held = fixed if centre is None else self._with_choices(fixed, history.points[centre])
+        points = rank(candidates(space, self._features, surrogate, radius, held, rng))
+        if self.rule and not self.rule.allows(points[0]):
+            points = along_edge(space, self.rule, points, surrogate, rank, radius, held, rng)
+        yield from points
+        yield from rank(space.pin(scatter(space, rng), fixed))
 
-        def ranked(points: Array) -> Array:
-            vectors, n = self._features(points), self._features.n_numeric
+    def _ranking(
+        self, history: History, surrogate: Surrogate, radius: float, is_bold: bool
+    ) -> Callable[[Array], Array]:
+        known, n = self._features(_recent(history)), self._features.n_numeric
+
+        def rank(points: Array) -> Array:
+            vectors = self._features(points)
             staleness = squared_distances(vectors, known).min(axis=1) < (_SEPARATION * radius) ** 2
             if is_bold:  # an untried combination of choices comes first
                 is_tried = squared_distances(vectors[:, n:], known[:, n:]).min(axis=1) < 1e-9
@@ -194,22 +261,20 @@ class Proposer:
             merit = surrogate.merit(points, history.pending, is_bold)
             return points[np.lexsort((merit, staleness))]
 
-        held = fixed.copy()
-        if centre is not None:  # a step must not leave the basin by taking the best choices again
-            nominal = self.space.nominal
-            held[nominal] = np.where(np.isnan(fixed), history.points[centre], fixed)[nominal]
-        yield from ranked(candidates(self.space, self._features, surrogate, radius, held, rng))
-        yield from ranked(self._scatter(fixed, rng))
+        return rank
 
-    def _leftovers(self, fixed: Array, rng: np.random.Generator) -> Iterator[Array]:
-        yield from self._scatter(fixed, rng)
-        yield from self.space.grid(fixed)
+    def _leftovers(
+        self, history: History, n_known: int, fixed: Array, rng: np.random.Generator
+    ) -> Iterator[Array]:
+        """Any points. In a nearly full space, chance finds a free one sooner than a walk does."""
+        for _ in range(1 + n_known // SCATTERED):
+            yield from self.space.pin(scatter(self.space, rng), fixed)
+        if self.rule is None:
+            yield from self.space.grid(fixed)
+        else:
+            yield from self.rule.draws(fixed, _recent(history), rng)
+            yield from self.rule.search(fixed, rng)
 
-    def _scatter(self, fixed: Array, rng: np.random.Generator) -> Array:
-        points = rng.random((_SCATTERED, len(self.space)))
-        nominal = self.space.nominal
-        points[:, nominal] = np.floor(points[:, nominal] * self.space.sizes[nominal])
-        return self._pin(points, fixed)
 
-    def _pin(self, points: Array, fixed: Array) -> Array:
-        return self.space.snap(np.where(np.isnan(fixed), points, fixed))
+def _recent(history: History) -> Array:
+    return np.vstack([history.points[-_RECENT:], history.pending[-_RECENT:]])

@@ -9,8 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from .dimensions import Categorical, Dimension, Integer, OpenReal, Quantiles, Real, is_number
-from .space import Space
+from .dimensions import (
+    Categorical,
+    Dimension,
+    Integer,
+    OpenReal,
+    Quantiles,
+    Real,
+    check_choice_count,
+    is_number,
+)
+from .misreadings import misreading, warn
+from .nesting import entries, holds, rebuilt
+from .space import MAX_SUBSPACES, Space
 
 _SCALES = {"log": True, "log-uniform": True, "uniform": False}
 _SAMPLES = 1000  # values kept of a distribution that has to be listed
@@ -26,21 +37,80 @@ def parse_space(space: Any) -> Space:
             "space must be a dict from parameter names to ranges or choices, such as "
             f"{{'C': Real(0.01, 100, log=True)}}, or a list of such dicts; got {space!r}."
         )
+    if len(branches) > MAX_SUBSPACES:
+        raise ValueError(
+            f"space has {len(branches):,} sub-spaces, and the limit is {MAX_SUBSPACES:,}; "
+            "merge those that differ in one value into one with a list of choices."
+        )
     if not any(branches):
         raise ValueError("space is empty; name at least one parameter.")
-    return Space.of_branches(
-        [{name: parse_dimension(name, spec) for name, spec in b.items()} for b in branches]
+    # Sub-spaces often share an object, which is then read once.
+    specs = {(name, id(spec)): spec for branch in branches for name, spec in branch.items()}
+    parsed = {key: _parse_value(key[0], spec) for key, spec in specs.items()}
+    return Space.of_branches([{n: parsed[n, id(spec)] for n, spec in b.items()} for b in branches])
+
+
+def _parse_value(name: str, spec: Any) -> Any:
+    """A dimension, or a container of dimensions and constants."""
+    # A tuple of scipy distributions is a choice among them, as a tuple of any other objects is.
+    is_range = {tuple: _is_dimension, dict: _is_range}
+    if isinstance(name, str) and any(
+        isinstance(spec, kind) and holds(spec, test) for kind, test in is_range.items()
+    ):
+        return _parse_entry(name, spec)
+    return parse_dimension(name, spec)
+
+
+def _parse_entry(name: str, spec: Any) -> Any:
+    if _is_range(spec):
+        return parse_dimension(name, spec)
+    if not holds(spec, _is_range):
+        return spec
+    keys, names, values = zip(*entries(name, spec), strict=True)
+    return rebuilt(type(spec), keys, map(_parse_entry, names, values))
+
+
+def _libraries(spec: Any) -> set[str]:
+    return {str(kind.__module__).partition(".")[0] for kind in type(spec).__mro__}
+
+
+def _is_dimension(spec: Any) -> bool:
+    """Whether an object has no use but to describe values, here or in another tuner."""
+    return isinstance(spec, Dimension) or (
+        bool(_libraries(spec) & {"optuna", "skopt"})
+        and any(hasattr(spec, name) for name in ("low", "choices", "categories"))
     )
 
 
+def _is_scipy(spec: Any) -> bool:
+    return hasattr(spec, "cdf") and (hasattr(spec, "ppf") or hasattr(spec, "icdf"))
+
+
+def _is_range(spec: Any) -> bool:
+    return _is_dimension(spec) or _is_scipy(type(spec))
+
+
 def parse_dimension(name: str, spec: Any) -> Dimension:
-    """Read one parameter's values; an error names the parameter."""
+    """Read one parameter's values; an error or a warning names the parameter."""
     if not isinstance(name, str):
         raise ValueError(f"space: parameter names must be strings; got {name!r}.")
     try:
-        return _dimension(spec)
+        dimension = _dimension(spec)
     except (TypeError, ValueError) as error:
         raise ValueError(f"space[{name!r}]: {error}") from None
+    if isinstance(spec, tuple | list) and (doubt := _doubt(spec)):
+        warn(f"space[{name!r}]: {doubt}")
+    return dimension
+
+
+def _doubt(spec: tuple[Any, ...] | list[Any]) -> str | None:
+    if holds(spec, _is_dimension if isinstance(spec, list) else _is_range):
+        return (
+            "these are choices, so the ranges among them are handed over as objects, not tuned. "
+            "To tune the entries of a value, write a tuple or a dict of Real, Integer or "
+            "Categorical, with a sub-space for each shape; to keep the choices, Categorical([...])."
+        )
+    return misreading(spec)
 
 
 def _dimension(spec: Any) -> Dimension:
@@ -53,15 +123,17 @@ def _dimension(spec: Any) -> Dimension:
         return Integer(*ends, step=abs(spec.step))
     if isinstance(spec, str | bytes | Set | Mapping):
         remedy = "a list" if isinstance(spec, Set) else f"[{spec!r}] for a constant"
+        if isinstance(spec, Mapping):
+            remedy += ", or Real, Integer or Categorical for each entry that is to be tuned"
         raise ValueError(f"{spec!r} is ambiguous; write {remedy}.")
     if isinstance(spec, Sequence) or (hasattr(spec, "__array__") and np.ndim(spec) > 0):
-        return _from_list(list(spec))
-    libraries = {kind.__module__.partition(".")[0] for kind in type(spec).__mro__}
+        return _from_list(spec)
+    libraries = _libraries(spec)
     if "optuna" in libraries:
         return _from_optuna(spec)
     if "skopt" in libraries:
         return _from_skopt(spec)
-    if hasattr(spec, "cdf") and (hasattr(spec, "ppf") or hasattr(spec, "icdf")):
+    if _is_scipy(spec):
         return _from_scipy(spec)
     if hasattr(spec, "rvs"):
         return _from_draws(spec)
@@ -75,17 +147,24 @@ def _from_tuple(spec: tuple[Any, ...]) -> Dimension:
     ends, rest = spec[:2], spec[2:]
     is_range = len(ends) == 2 and all(map(is_number, ends))
     if not is_range or (rest and not isinstance(rest[0], str)):
-        return _from_list(list(spec))
+        return _from_list(spec)
     if rest and (rest[0] not in _SCALES or len(rest) > 1):
         raise ValueError(
             f"a range is (low, high) or (low, high, 'log'); got {spec!r}. Write choices as a list."
+        )
+    if not rest and ends[0] > ends[1]:
+        raise ValueError(
+            f"{spec!r} is read as (low, high), but low is above high; swap them for a range, "
+            f"or write {list(spec)!r} for two choices, or [{spec!r}] for this very tuple."
         )
     kind = Integer if all(isinstance(end, Integral) for end in ends) else Real
     return kind(*ends, log=bool(rest) and _SCALES[rest[0]])
 
 
-def _from_list(choices: list[Any]) -> Categorical:
+def _from_list(spec: Any) -> Categorical:
     """Numbers are taken in the order of their size, since neighbours tend to behave alike."""
+    check_choice_count(len(spec))
+    choices = list(spec)
     if len(choices) > 2 and all(is_number(choice) and choice == choice for choice in choices):
         return Categorical(sorted(choices), ordered=True)
     return Categorical(choices)

@@ -14,7 +14,7 @@ from .losses import LossScale, tame
 from .model import Model
 from .prior import Prior, Sample, fit_prior
 
-_WINDOW = 120  # trials in a model, at least; this bounds the cost of a proposal
+WINDOW = 120  # trials in a model, at least; this bounds the cost of a proposal
 # Kappa is the number of deviations by which the merit is optimistic. It rises with the trials,
 # since a young model does better to follow its trend.
 _KAPPA_TRIALS, _KAPPAS = (10, 25), (1.9, 2.3)
@@ -24,10 +24,71 @@ _CAUTION = 1.0  # merit lost per unit of log probability that a trial is unusabl
 _MOST_DOUBT = 1e3  # on a stated standard error, in deviations of the scaled losses
 
 
-class Surrogate:
+class Evidence:
+    """The trials that a model of the loss sees, around a given one or else the lowest.
+
+    The history needs at least one finite value. The `hidden` trials are left out.
+    """
+
+    def __init__(
+        self,
+        features: Features,
+        history: History,
+        noise: float | None,
+        hidden: Mask,
+        centre: int | None = None,
+    ) -> None:
+        self.history = history = _tamed(history, hidden)
+        self._shown = ~hidden
+        self._features, self._vectors = features, features(history.points)
+        self._contenders = _contenders(history)
+        lowest = int(np.where(self._contenders, history.values, np.inf).argmin())
+        self.centre = lowest if centre is None else centre
+        """The index of the trial at the centre."""
+        self._n_active = max(features.count_present(history.points) / len(history), 1.0)
+        self.rows = self._window(np.flatnonzero(history.succeeded), history.values)
+        """The indices of the trials in the model of the loss."""
+        self.scale = LossScale(history.values[self.rows])
+        errors = history.errors[self.rows]
+        self._errors = errors if noise is None else np.where(np.isnan(errors), noise, errors)
+
+    @property
+    def origin(self) -> Array:
+        """The features of the centre."""
+        return self._vectors[self.centre]
+
+    def fit(self, sample: Sample) -> Prior:
+        return fit_prior(sample, self._features.axes, self._n_active)
+
+    def _window(self, rows: Indices, ranks: Array) -> Indices:
+        """All the rows, or those nearest the centre, the best, and an even sample of the rest."""
+        size = max(WINDOW, 3 * int(self._n_active))
+        if len(rows) <= size:
+            return rows
+        distances = squared_distances(self.origin[None], self._vectors[rows])[0]
+        distances[np.argsort(ranks[rows], kind="stable")[: size // 8]] = 0.0
+        distances[rows == self.centre] = -1.0
+        order = np.argsort(distances, kind="stable")
+        near, far = np.split(order, [size // 2])
+        spread = far[np.linspace(0, len(far) - 1, size - len(near)).astype(int)]
+        return np.sort(rows[np.concatenate([near, spread])])
+
+    def loss_sample(self) -> Sample:
+        losses = self.history.values[self.rows]
+        slopes = self.scale.slope(losses)
+        with np.errstate(over="ignore"):
+            known = np.minimum(np.fmax(self._errors, 0.0) * slopes, _MOST_DOUBT) ** 2
+        # Noise of one size would go with slopes**2, but worse settings tend to be noisier.
+        return self._sample(self.rows, self.scale(losses), slopes / slopes.mean(), known)
+
+    def _sample(self, rows: Indices, values: Array, shape: Array, known: Array) -> Sample:
+        offsets = self._vectors[rows] - self.origin
+        return Sample(offsets, values, self._features.n_numeric, shape, known)
+
+
+class Surrogate(Evidence):
     """Models centred on a given trial, or else on the one that they believe best.
 
-    The history needs at least one finite value. The `hidden` trials are left out of the models.
     Without a `prior` for the loss, one is fitted.
     """
 
@@ -40,23 +101,11 @@ class Surrogate:
         centre: int | None,
         prior: Prior | None,
     ) -> None:
-        self.history = history = _tamed(history, hidden)
-        self._shown = ~hidden
-        self._features, self._vectors = features, features(history.points)
-        contenders = _contenders(history)
-        lowest = int(np.where(contenders, history.values, np.inf).argmin())
-        self.centre = lowest if centre is None else centre
-        """The index of the trial at the centre."""
-        self._n_active = max(features.count_present(history.points) / len(history), 1.0)
-        self.rows = self._window(np.flatnonzero(history.succeeded), history.values)
-        """The indices of the trials in the model of the loss."""
-        self.scale = LossScale(history.values[self.rows])
-        errors = history.errors[self.rows]
-        self._errors = errors if noise is None else np.where(np.isnan(errors), noise, errors)
-        sample = self._loss_sample(history.values[self.rows])
-        self.loss = self._fit(sample) if prior is None else Model(sample, prior)
+        super().__init__(features, history, noise, hidden, centre)
+        history, sample = self.history, self.loss_sample()
+        self.loss = Model(sample, prior or self.fit(sample))
         if centre is None:
-            self._recentre(contenders)
+            self._recentre()
         self.limits = [self._fit_limit(column) for column in _limit_columns(history, self._shown)]
         """Models, each with the level that it must stay under for a trial to be usable."""
         # A failure ends the curiosity about its neighbourhood, but not about each of its choices.
@@ -64,20 +113,15 @@ class Surrogate:
         is_alike = (choices == choices[self.centre]).all(axis=1)
         self._failed = self._vectors[~history.succeeded & self._shown & is_alike]
 
-    @property
-    def origin(self) -> Array:
-        """The features of the centre."""
-        return self._vectors[self.centre]
-
     def offsets(self, points: Array) -> Array:
         return self._features(points) - self.origin
 
     def merit(self, points: Array, pending: Array, is_bold: bool) -> Array:
         """Lower is better: Q - kappa * sqrt(beta), plus a charge for the risk of being unusable."""
         offsets = np.vstack([self.offsets(points), 0 * self.origin])  # the centre comes last
-        visited = self._failed[-_WINDOW // 2 :] - self.origin
+        visited = self._failed[-WINDOW // 2 :] - self.origin
         if len(pending):
-            visited = np.vstack([visited, self.offsets(pending[-_WINDOW:])])
+            visited = np.vstack([visited, self.offsets(pending[-WINDOW:])])
         mean, deviation = self.loss.predict(offsets, visited)
         mean += self._risk(offsets)
         decrease, deviation = mean[-1] - mean[:-1], deviation[:-1]
@@ -98,37 +142,10 @@ class Surrogate:
             risk -= _CAUTION * log_ndtr((level - mean) / spread)
         return risk
 
-    def _window(self, rows: Indices, ranks: Array) -> Indices:
-        """All the rows, or those nearest the centre, the best, and an even sample of the rest."""
-        size = max(_WINDOW, 3 * int(self._n_active))
-        if len(rows) <= size:
-            return rows
-        distances = squared_distances(self.origin[None], self._vectors[rows])[0]
-        distances[np.argsort(ranks[rows], kind="stable")[: size // 8]] = 0.0
-        distances[rows == self.centre] = -1.0
-        order = np.argsort(distances, kind="stable")
-        near, far = np.split(order, [size // 2])
-        spread = far[np.linspace(0, len(far) - 1, size - len(near)).astype(int)]
-        return np.sort(rows[np.concatenate([near, spread])])
-
-    def _loss_sample(self, losses: Array) -> Sample:
-        slopes = self.scale.slope(losses)
-        with np.errstate(over="ignore"):
-            known = np.minimum(np.fmax(self._errors, 0.0) * slopes, _MOST_DOUBT) ** 2
-        # Noise of one size would go with slopes**2, but worse settings tend to be noisier.
-        return self._sample(self.rows, self.scale(losses), slopes / slopes.mean(), known)
-
-    def _sample(self, rows: Indices, values: Array, shape: Array, known: Array) -> Sample:
-        offsets = self._vectors[rows] - self.origin
-        return Sample(offsets, values, self._features.n_numeric, shape, known)
-
-    def _fit(self, sample: Sample) -> Model:
-        return Model(sample, fit_prior(sample, self._features.axes, self._n_active))
-
-    def _recentre(self, contenders: Mask) -> None:
+    def _recentre(self) -> None:
         # Scatter beyond a stated error is real, so only the stated part of it is discounted.
         noise = np.where(np.isnan(self._errors), self.loss.noise, self.loss.sample.known_noise)
-        beliefs = np.where(contenders[self.rows], self.loss.denoised(noise), np.inf)
+        beliefs = np.where(self._contenders[self.rows], self.loss.denoised(noise), np.inf)
         if (best := int(self.rows[beliefs.argmin()])) != self.centre:
             self.centre = best
             sample = replace(self.loss.sample, offsets=self._vectors[self.rows] - self.origin)
@@ -142,7 +159,7 @@ class Surrogate:
         mean, deviation = values.mean(), values.std() or 1.0
         ones = np.ones(len(rows))
         sample = self._sample(rows, (values - mean) / deviation, ones, 0 * ones)
-        return self._fit(sample), -mean / deviation
+        return Model(sample, self.fit(sample)), -mean / deviation
 
 
 def _tamed(history: History, hidden: Mask) -> History:

@@ -3,18 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from numbers import Integral
 from typing import Any, Literal, overload
 
 import numpy as np
 
-from .dimensions import Array, Dimension, is_number
+from .dimensions import Array, is_number
 from .history import History
-from .proposer import Proposer, check_noise, check_seed
+from .initial import complete_all
+from .proposer import Method, Proposer, check_method, check_noise, check_seed
+from .rule import Rule, check_feasible
 from .space import Params
 from .spellings import parse_space
+from .surrogate import WINDOW
+
+MAX_BATCH = 100_000
 
 
 class SpaceExhausted(RuntimeError):
@@ -50,14 +56,21 @@ class Tuner:
     ----------
     space : dict or list of dicts
         For each parameter name a `Real`, `Integer` or `Categorical`, a list of choices, a
-        ``(low, high)`` tuple, or a scipy.stats, Optuna or scikit-optimize distribution. A list of
-        dicts gives alternative sub-spaces.
+        ``(low, high)`` tuple, or a scipy.stats, Optuna or scikit-optimize distribution. A tuple
+        or a dict with ranges among its entries is tuned entry by entry. A list of dicts gives
+        alternative sub-spaces.
     seed : int, optional
         Equal seeds and equal results give equal proposals.
     noise : "auto" or float, default="auto"
         The standard deviation of the values. "auto" estimates it; 0 declares them exact.
     initial_points : list of dicts, optional
         Settings to try first. Parameters that one leaves out start in the middle of their range.
+    feasible : callable, optional
+        ``feasible(params) -> bool``. A setting for which it is False is never proposed. It is
+        called hundreds of times for a proposal, so it should be quick and have no side effects.
+    method : {"auto", "newuoa"}, default="auto"
+        "newuoa" runs Powell's method from the first initial point, or else from the middle, and
+        restarts it when it has converged. It suits smooth objectives without noise.
 
     Examples
     --------
@@ -76,16 +89,28 @@ class Tuner:
         seed: int | None = None,
         noise: Literal["auto"] | float = "auto",
         initial_points: Sequence[Mapping[str, Any]] | None = None,
+        feasible: Callable[[Params], Any] | None = None,
+        method: Method = "auto",
     ) -> None:
-        self._space = parse_space(space)
-        self._proposer = Proposer(self._space, check_seed(seed), check_noise(noise))
-        self._initial = self._complete_all(initial_points)
+        self._space = space = parse_space(space)
+        options = check_seed(seed), check_noise(noise)
+        method = check_method(method)
+        check_feasible(feasible)
+        rule = None if feasible is None else Rule(space, feasible)
+        self._initial = complete_all(space, initial_points, rule)
+        if rule:
+            rule.check(has_example=bool(self._initial))
+        start = self._initial[0][0] if self._initial else None
+        self._proposer = Proposer(space, *options, method=method, start=start, rule=rule)
+        self._n_initial_done = 0
         self._trials: list[Trial] = []
-        self._finished = History.of(np.empty((0, len(self._space))), np.empty(0))
+        self._finished = History.of(np.empty((0, len(space))), np.empty(0))
+        self._fresh: list[tuple[Array, bool]] = []  # told since then, and whether it is forbidden
+        self._told: set[bytes] = set()
         self._pending: dict[bytes, Array] = {}
 
     @property
-    def space(self) -> dict[str, Dimension] | list[dict[str, Dimension]]:
+    def space(self) -> dict[str, Any] | list[dict[str, Any]]:
         """The space as it was understood."""
         return self._space.as_dicts()
 
@@ -96,11 +121,11 @@ class Tuner:
 
     @property
     def best(self) -> Trial:
-        """The trial with the lowest finite value. Under noise, prefer `recommend`."""
-        finite = [trial for trial in self._trials if math.isfinite(trial.value)]
-        if not finite:
-            raise ValueError("No trial has a finite value yet; tell one first.")
-        return min(finite, key=lambda trial: trial.value)
+        """The feasible trial with the lowest finite value. Under noise, prefer `recommend`."""
+        history = self._history()
+        if not history.eligible.any():
+            raise ValueError("No feasible trial has a finite value yet; tell one first.")
+        return self._trials[np.where(history.eligible, history.values, np.inf).argmin()]
 
     def recommend(self) -> Trial:
         """Return the trial that the model believes best, which discounts lucky draws.
@@ -109,7 +134,7 @@ class Tuner:
         -------
         Trial
         """
-        index = self._proposer.recommend(self._finished)
+        index = self._proposer.recommend(self._history())
         return self.best if index is None else self._trials[index]
 
     @overload
@@ -122,7 +147,7 @@ class Tuner:
         Parameters
         ----------
         n : int, optional
-            The size of a batch.
+            The size of a batch, up to 100,000.
 
         Returns
         -------
@@ -137,15 +162,24 @@ class Tuner:
         """
         if n is not None and (not isinstance(n, Integral) or isinstance(n, bool) or n < 0):
             raise ValueError(f"n must be None or the number of settings to propose; got {n!r}.")
+        if n is not None and min(n, self._space.count) > MAX_BATCH:
+            raise ValueError(f"n={n} is above the limit of {MAX_BATCH:,}; ask in smaller batches.")
         batch: list[Params] = []
-        while len(batch) < (1 if n is None else n) and (params := self._next()) is not None:
-            point = self._space.encode(params)
-            self._pending[point.tobytes()] = point
-            batch.append(params)
+        n_pending, n_initial_done = len(self._pending), self._n_initial_done
+        try:
+            while len(batch) < (1 if n is None else n) and (found := self._next()) is not None:
+                self._pending[found[0].tobytes()] = found[0]
+                batch.append(found[1])
+        except BaseException:  # the caller gets none of the batch, so none of it is pending
+            self._n_initial_done = n_initial_done
+            while len(self._pending) > n_pending:
+                self._pending.popitem()
+            raise
         if n is not None:
             return batch
         if not batch:
-            raise SpaceExhausted("Every setting of the space has been tried; see Tuner.best.")
+            which = "that feasible was found to allow" if self._proposer.rule else "of the space"
+            raise SpaceExhausted(f"Every setting {which} has been tried; see Tuner.best.")
         return batch[0]
 
     def tell(
@@ -159,7 +193,8 @@ class Tuner:
         Parameters
         ----------
         params : dict or list of dicts
-            A complete setting within the space, or several.
+            A complete setting within the space, or several. One that `feasible` forbids informs
+            the model, but cannot be the best.
         value : float or None, or a list of them
             The loss. None, NaN or an infinity marks a failure.
         stderr : float or list of floats, optional
@@ -176,63 +211,49 @@ class Tuner:
                     f"value and stderr need one entry for each of {len(params)} params."
                 )
             results = list(zip(params, value, errors, strict=True))  # type: ignore[arg-type]
-        checked = [(self._point(p), dict(p), _loss(v), _error(e)) for p, v, e in results]
-        for point, setting, loss, error in checked:
+        checked = [(*self._read(p), _loss(v), _error(e)) for p, v, e in results]
+        for point, setting, is_forbidden, loss, error in checked:
             self._pending.pop(point.tobytes(), None)
+            self._told.add(point.tobytes())
             self._trials.append(Trial(len(self._trials), setting, loss, error))
-            old = self._finished
-            self._finished = replace(
-                History.of(np.vstack([old.points, point]), np.append(old.values, loss)),
-                errors=np.append(old.errors, math.nan if error is None else error),
-            )
+            self._fresh.append((point, is_forbidden))
+
+    def _read(self, params: Any) -> tuple[Array, Params, bool]:
+        point, rule = self._space.locate(params, "params"), self._proposer.rule
+        setting = self._space.nest(params)
+        return point, setting, rule is not None and not rule.accepts(setting)
+
+    @property
+    def _first_wave(self) -> int:
+        """How many settings can be handed out before a result would make a difference."""
+        wave, count = self._proposer.first_wave, len(self._initial)
+        return wave + max(count - 1, 0) if self._proposer.method == "newuoa" else max(wave, count)
 
     def _history(self) -> History:
-        pending = np.array(list(self._pending.values())).reshape(-1, len(self._space))
-        return replace(self._finished, pending=pending)
-
-    def _next(self) -> Params | None:
-        history = self._history()
-        known = np.vstack([history.points, history.pending])
-        for point, params in self._initial.items():
-            if not any(point == other.tobytes() for other in known):
-                return dict(params)
-        proposal = self._proposer.propose(history, len(known) - len(self._initial))
-        return None if proposal is None else self._space.decode(proposal)
-
-    def _complete_all(self, settings: Sequence[Mapping[str, Any]] | None) -> dict[bytes, Params]:
-        """The distinct initial points with their gaps filled, keyed by their coordinates."""
-        if settings is not None and not isinstance(settings, list | tuple):
-            raise ValueError(f"initial_points must be a list of dicts; got {settings!r}.")
-        middle = np.array([0.5 * axis.dimension.ordered for axis in self._space.axes])
-        completed: dict[bytes, Params] = {}
-        for given in settings or ():
-            point = self._point(given, "initial_points", partial=True)
-            filled = self._space.decode(self._space.snap(np.where(np.isnan(point), middle, point)))
-            params = {name: _legal(given.get(name, value), value) for name, value in filled.items()}
-            completed.setdefault(self._space.encode(params).tobytes(), params)
-        return completed
-
-    def _point(self, params: Any, argument: str = "params", partial: bool = False) -> Array:
-        """Encode a user's setting, refusing one that is not in the space."""
-        if not isinstance(params, Mapping):
-            raise ValueError(f"{argument}: a setting must be a dict; got {params!r}.")
-        point = self._space.encode(params)
-        branch = self._space.branches()[int(point[0]) if self._space.has_branches else 0]
-        for name in self._space.misfits(params, branch):
-            if name not in branch:
-                raise ValueError(f"{argument}: {name!r} is not in the space; use {list(branch)}.")
-            raise ValueError(
-                f"{argument}: {name}={params[name]!r} is outside "
-                f"{self._space.axes[branch[name]].dimension}; change the value or the space."
+        if self._fresh:
+            old, (points, forbidden) = self._finished, zip(*self._fresh, strict=True)
+            trials = self._trials[len(old) :]
+            errors = [math.nan if trial.stderr is None else trial.stderr for trial in trials]
+            values = np.append(old.values, [trial.value for trial in trials])
+            finished = replace(
+                History.of(np.vstack([old.points, points]), values),
+                errors=np.append(old.errors, errors),
+                estimated=np.append(old.estimated, forbidden),
             )
-        if not partial and (missing := [name for name in branch if name not in params]):
-            raise ValueError(f"{argument} lacks {missing}; give a value for every parameter.")
-        return point
+            self._finished, self._fresh = finished, []
+        latest = list(islice(reversed(self._pending.values()), WINDOW))[::-1]
+        pending = np.reshape(latest, (len(latest), len(self._space)))
+        return replace(self._finished, pending=pending, all_pending=self._pending)
 
-
-def _legal(given: Any, decoded: Any) -> Any:
-    """The user's own float, which decoding may have rounded, and otherwise the space's value."""
-    return float(given) if type(decoded) is float else decoded
+    def _next(self) -> tuple[Array, Params] | None:
+        while self._n_initial_done < len(self._initial):
+            point, params = self._initial[self._n_initial_done]
+            self._n_initial_done += 1
+            if point.tobytes() not in self._told and point.tobytes() not in self._pending:
+                return point, dict(params)
+        number = len(self._trials) + len(self._pending) - len(self._initial)
+        proposal = self._proposer.propose(self._history(), number)
+        return None if proposal is None else (proposal, self._space.decode(proposal))
 
 
 def _loss(value: Any) -> float:
