@@ -6,7 +6,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.datasets import load_iris
 
 from newuoa_tune import NewuoaSearchCV, Real
@@ -38,6 +38,21 @@ class Bowl(BaseEstimator):
 
     def score(self, X, y=None, sample_weight=None):
         return -((self.a - 0.3) ** 2) - (self.b - 0.6) ** 2 - 1e-3 * np.mean(X) * (1 + self.a)
+
+
+class Wave(RegressorMixin, BaseEstimator):
+    """Predicts the first column, with an error that other phases cancel."""
+
+    def __init__(self, phase=0.0):
+        self.phase = phase
+
+    def fit(self, X, y):
+        _apply_plan()
+        self.n_features_in_ = X.shape[1]
+        return self
+
+    def predict(self, X):
+        return X[:, 0] + np.sin(X[:, 0] + self.phase) + np.cos(0.7 * X[:, 0] * self.phase) / 3
 
 
 def _apply_plan():

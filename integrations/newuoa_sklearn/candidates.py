@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import dropwhile
 from typing import Any, NamedTuple
 
@@ -33,11 +33,18 @@ class Failure(NamedTuple):
 
     @classmethod
     def from_traceback(cls, text: str) -> Failure:
-        """Read a formatted traceback, which is all that scikit-learn keeps of an exception."""
+        """Read a formatted traceback: a scorer of several metrics keeps no more of an error."""
         lines = text.rpartition("Traceback (most recent call last):\n")[2].splitlines()
         ending = list(dropwhile(lambda line: line.startswith(" "), lines))
         kind, _, message = "\n".join(ending or lines).partition(":")
         return cls(kind.rpartition(".")[2].strip(), message.strip())
+
+
+class Prediction(NamedTuple):
+    """What a method of a fold's model returned for the test rows."""
+
+    method: str
+    values: Array
 
 
 @dataclass(frozen=True)
@@ -50,12 +57,15 @@ class Fold:
     score_time: float
     failure: Failure | None
     fitted: bool
+    traceback: str = ""
+    prediction: Prediction | None = None
 
-    def score(self, metric: str) -> float:
-        """The test score, or NaN if there is none."""
-        if isinstance(self.test, dict):
-            return self.test.get(metric, math.nan)
-        return math.nan if self.test is None else self.test
+    def score(self, metric: str, side: str = "test", missing: float = math.nan) -> float:
+        """The score on the "test" or the "train" rows."""
+        scores = getattr(self, side)
+        if isinstance(scores, dict):
+            return scores.get(metric, missing)
+        return missing if scores is None else scores
 
     def cause(self, metric: str) -> Failure | None:
         """What went wrong in this fit, if anything did."""
@@ -64,32 +74,38 @@ class Fold:
         return self.failure
 
 
+Predictions = Mapping[int, Prediction]
+"""A candidate's, by fold."""
+
+
 @dataclass(frozen=True)
 class Candidate:
-    """A setting with its outcome on every fold."""
+    """A setting with its outcome on the folds."""
 
     number: int
     """Its place in the order of proposal."""
     batch: int
     """The number of the first candidate that was proposed together with it."""
     params: Params
-    folds: tuple[Fold, ...]
+    folds: tuple[Fold | None, ...]
+    """None for a fold that a race did not run."""
+    lost_to: int | None = None
+    """If a race dropped it, the number of the leader at that time."""
 
-    def scores(self, metric: str) -> Array:
-        return np.array([fold.score(metric) for fold in self.folds])
+    @property
+    def fits(self) -> list[Fold]:
+        return [fold for fold in self.folds if fold is not None]
 
-    def mean(self, metric: str) -> float:
-        """The mean test score, or NaN unless every fold has a finite one."""
-        scores = self.scores(metric)
-        return float(scores.mean()) if np.isfinite(scores).all() else math.nan
+    @property
+    def is_dropped(self) -> bool:
+        return self.lost_to is not None
 
-    def failure(self, metric: str) -> Failure | None:
-        """Why there is no mean score, or None if there is one."""
-        lacking = (fold for fold in self.folds if not math.isfinite(fold.score(metric)))
-        return next((fold.cause(metric) for fold in lacking), None)
+    def scores(self, metric: str, side: str = "test", missing: float = math.nan) -> Array:
+        """NaN for a fold that did not run, and `missing` for one that gave no score."""
+        return np.array([f.score(metric, side, missing) if f else math.nan for f in self.folds])
 
 
-def metric_names(candidates: Sequence[Candidate]) -> list[str]:
-    """The names of the scores seen so far; none if the scorer returns a bare number."""
-    named = (f.test for c in candidates for f in c.folds if isinstance(f.test, dict))
-    return list(dict.fromkeys(name for scores in named for name in scores))
+def take_predictions(folds: Sequence[Fold | None]) -> tuple[tuple[Fold | None, ...], Predictions]:
+    """Part the folds from their predictions, which are too large to keep for every candidate."""
+    predictions = {k: f.prediction for k, f in enumerate(folds) if f and f.prediction is not None}
+    return tuple(fold and replace(fold, prediction=None) for fold in folds), predictions

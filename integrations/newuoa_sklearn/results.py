@@ -1,93 +1,110 @@
-"""From finished candidates to ``cv_results_``, the best row and the report of failures."""
+"""From finished candidates to ``cv_results_`` and its best row."""
 
 from __future__ import annotations
 
 import math
-import warnings
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from numbers import Integral
 from typing import Any
 
 import numpy as np
-from sklearn.exceptions import FitFailedWarning
+from scipy.stats import rankdata
 
-from .candidates import Candidate, Scores
-from .fitting.host import HostSearch, format_results
+from newuoa_tune.tuner.dimensions import Array, Mask
+from newuoa_tune.tuner.space import Params
 
-_CAUSES_SHOWN = 5
+from .standings import Standings
 
-
-def tabulate(
-    search: HostSearch, candidates: Sequence[Candidate], metrics: Sequence[str]
-) -> dict[str, Any]:
-    """Make ``cv_results_``. A numeric `error_score` is shown, but cannot lift a row's rank."""
-    results = _tabulate(search, candidates, metrics, math.nan)
-    if search.error_score == "raise" or math.isnan(search.error_score):
-        return results
-    shown = _tabulate(search, candidates, metrics, search.error_score)
-    for metric in metrics or ["score"]:
-        if not np.isnan(results[f"mean_test_{metric}"]).all():
-            shown[f"rank_test_{metric}"] = results[f"rank_test_{metric}"]
-    return shown
+Results = dict[str, Any]
 
 
-def _tabulate(
-    search: HostSearch, candidates: Sequence[Candidate], metrics: Sequence[str], filler: float
-) -> dict[str, Any]:
-    def filled(scores: Scores) -> Scores:
-        if metrics:
-            known = scores if isinstance(scores, dict) else {}
-            return {name: known.get(name, filler) for name in metrics}
-        return filler if scores is None else scores
+def tabulate(standings: Standings, sides: Sequence[str], filler: float, race: bool) -> Results:
+    """Make ``cv_results_``, with scikit-learn's columns. `sides` are "test" and perhaps "train".
 
-    fits = [
-        {
-            "test_scores": filled(fold.test),
-            "train_scores": filled(fold.train),
-            "fit_time": fold.fit_time,
-            "score_time": fold.score_time,
-        }
-        for candidate in candidates
-        for fold in candidate.folds
-    ]
-    return format_results(search, [candidate.params for candidate in candidates], fits)
+    The `filler` is shown for a score that raised, but cannot lift a row's rank.
+    """
+    candidates = standings.candidates
+    ran = np.array([[fold is not None for fold in c.folds] for c in candidates])
+    dropped = np.array([candidate.is_dropped for candidate in candidates])
+    results: Results = {}
+    for name in ("fit_time", "score_time"):
+        times = np.array([[getattr(fold, name, 0.0) for fold in c.folds] for c in candidates])
+        results[f"mean_{name}"], results[f"std_{name}"] = _moments(times, ran)
+    results |= _parameter_columns([candidate.params for candidate in candidates])
+    for metric in standings.metrics or ["score"]:
+        for side in sides:
+            key = f"{side}_{metric}"
+            scores = np.array([c.scores(metric, side, filler) for c in candidates])
+            results |= {f"split{k}_{key}": column for k, column in enumerate(scores.T)}
+            means, deviations = _moments(scores, ran & standings.counted)
+            for row in np.flatnonzero(dropped):
+                means[row] = standings.estimate(candidates[row], metric, side)
+            results[f"mean_{key}"] = np.where(means == math.inf, math.nan, means)
+            results[f"std_{key}"] = np.where(dropped, math.nan, deviations)
+            if side == "test":
+                real = np.array([c.scores(metric)[standings.counted] for c in candidates])
+                results[f"rank_{key}"] = _ranks(means, np.isfinite(real).all(axis=1), dropped)
+    if race or not ran.all():
+        results |= {"n_folds": ran.sum(axis=1), "dropped": dropped}
+    return results
 
 
-def best_row(results: dict[str, Any], candidates: Sequence[Candidate], metric: str) -> int:
+def _moments(table: Array, cells: Mask) -> tuple[Array, Array]:
+    """The mean and the standard deviation of some cells of each row."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        means = np.where(cells, table, 0.0).sum(axis=1) / cells.sum(axis=1)
+        squares = np.where(cells, table - means[:, None], 0.0) ** 2
+        return means, np.sqrt(squares.sum(axis=1) / cells.sum(axis=1))
+
+
+def _ranks(means: Array, complete: Mask, dropped: Mask) -> Any:
+    """Complete candidates come first, then dropped ones by their estimates, then all failures."""
+    dropped = dropped & np.isfinite(means)
+    ranks = np.full(len(means), complete.sum() + dropped.sum() + 1, dtype=np.int32)
+    for rows, ahead in ((complete, 0), (dropped, complete.sum())):
+        if rows.any():
+            ranks[rows] = ahead + rankdata(-means[rows], method="min")
+    return ranks
+
+
+def _parameter_columns(settings: list[Params]) -> Results:
+    """A masked array for each parameter, of numbers if NumPy makes it so, and then the dicts."""
+    columns: Results = {}
+    for name in dict.fromkeys(name for params in settings for name in params):
+        values = {row: params[name] for row, params in enumerate(settings) if name in params}
+        is_numeric = all(
+            isinstance(value, int | float | np.number | np.bool_) for value in values.values()
+        )
+        kind = np.array(list(values.values())).dtype if is_numeric else object
+        columns[f"param_{name}"] = column = np.ma.masked_all(len(settings), dtype=kind)
+        for row, value in values.items():
+            column[row] = value
+    return columns | {"params": settings}
+
+
+def best_row(results: Results, standings: Standings) -> int:
     """The first row of rank 1, but one that could be fitted if none has a mean score."""
-    ranks = results[f"rank_test_{metric}"]
-    fits = [sum(fold.fitted for fold in candidate.folds) for candidate in candidates]
-    return min(range(len(ranks)), key=lambda row: (fits[row] == 0, ranks[row], -fits[row]))
+    ranks, candidates = results[f"rank_test_{standings.metric}"], standings.candidates
+    fits = [sum(fold.fitted for fold in candidate.fits) for candidate in candidates]
+    return min(
+        range(len(ranks)),
+        key=lambda row: (fits[row] == 0, candidates[row].is_dropped, ranks[row], -fits[row]),
+    )
 
 
-def require_a_fit(candidates: Sequence[Candidate], metric: str, checkpoint: Any) -> None:
-    """Raise if every fit failed."""
-    folds = [fold for candidate in candidates for fold in candidate.folds]
-    if not any(fold.fitted for fold in folds):
-        retry = "" if checkpoint is None else f" Delete {str(checkpoint)!r} to try them again."
-        raise ValueError(
-            f"All the {len(folds)} fits failed. Check the estimator, the space and the data, or "
-            f"set error_score='raise' for a traceback.{retry}\n{_causes(candidates, metric)}"
+def picked_row(results: Results, refit: Callable[[Results], int]) -> int:
+    """The row that the user's function picks. It is not shown the rows that a race dropped."""
+    rows = np.flatnonzero(~results.get("dropped", np.zeros(len(results["params"]), dtype=bool)))
+    if len(rows) < len(results["params"]):
+        results = {
+            key: [column[row] for row in rows] if isinstance(column, list) else column[rows]
+            for key, column in results.items()
+        }
+    index = refit(results)
+    if not isinstance(index, Integral):
+        raise TypeError(f"best_index_ returned is not an integer: refit gave {index!r}.")
+    if not 0 <= int(index) < len(rows):
+        raise IndexError(
+            f"best_index_ index out of range: refit gave {index} for {len(rows)} rows."
         )
-
-
-def warn_of_failures(candidates: Sequence[Candidate], metric: str) -> None:
-    """Give one warning for all that went wrong in a search."""
-    failed = [sum(fold.cause(metric) is not None for fold in c.folds) for c in candidates]
-    if any(failed):
-        warnings.warn(
-            f"{sum(failed)} fits failed out of a total of {sum(len(c.folds) for c in candidates)}, "
-            f"in {np.count_nonzero(failed)} of {len(candidates)} candidates. Narrow the space to "
-            "avoid them, or set error_score='raise' for a traceback.\n"
-            f"{_causes(candidates, metric)}",
-            FitFailedWarning,
-            stacklevel=5,
-        )
-
-
-def _causes(candidates: Sequence[Candidate], metric: str) -> str:
-    counts = Counter(cause for c in candidates for f in c.folds if (cause := f.cause(metric)))
-    lines = [f"{n} x {kind}: {text}" for (kind, text), n in counts.most_common(_CAUSES_SHOWN)]
-    if len(counts) > _CAUSES_SHOWN:
-        lines.append(f"and {len(counts) - _CAUSES_SHOWN} other messages")
-    return "\n".join(lines)
+    return int(rows[index])

@@ -7,36 +7,29 @@ import math
 import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
-from numbers import Integral
 from os import PathLike
 from typing import Any, Literal, ParamSpec
 
 import numpy as np
-from joblib import effective_n_jobs
-from sklearn.base import is_classifier
 from sklearn.exceptions import NotFittedError
-from sklearn.model_selection import check_cv
-from sklearn.utils import check_random_state, indexable
 
 from newuoa_tune.insight.display import Summary, show_if_discarded
-from newuoa_tune.insight.record import Record, shorten
-from newuoa_tune.tuner.history import History
-from newuoa_tune.tuner.space import Params, Space
-from newuoa_tune.tuner.spellings import parse_space
-from newuoa_tune.tuner.tuner import Tuner
+from newuoa_tune.tuner.dimensions import Array, Indices
+from newuoa_tune.tuner.space import Params
 
-from . import results
-from .checkpoint.state import State, resume
+from . import results, stored
+from .checkpoint.state import State
+from .ensemble.library import Ensemble
+from .ensemble.models import assemble
 from .fitting import host
-from .fitting.pool import Pool, filling_batch_size, make_parallel
-from .loop import Limits, Loop, choose_metric
+from .fitting.fold import refit_all
+from .fitting.tasks import Task
+from .loop import Loop
+from .plan import Plan
+from .report import failures
 from .report.findings import Findings
-from .report.gain import fold_overlap
 from .report.progress import progress_bar
 from .report.summary import summarise
-from .spaces.starts import check_names, configured, first_settings
-from .stored import upgraded
 
 P = ParamSpec("P")
 
@@ -85,6 +78,12 @@ class NewuoaSearchCV(host.HostSearch):
     checkpoint : str or path, optional
         A JSON Lines file to which each finished candidate is appended. If it exists, the search
         resumes from it. A file from a different search is refused.
+    race : bool, default=False
+        Drop a candidate as soon as its first folds show that it will not beat the leader. This
+        saves about half of the fits.
+    ensemble_size : int, default=1
+        Above 1, the fitted search predicts with a weighted mean of at most this many candidates,
+        chosen on their out-of-fold predictions.
     scoring : str, callable, list, tuple or dict, optional
         As in ``RandomizedSearchCV``. With several metrics, `refit` names the one to optimise.
     n_jobs : int, optional
@@ -110,9 +109,10 @@ class NewuoaSearchCV(host.HostSearch):
     ----------
     cv_results_ : dict of arrays
         One row per candidate, in the order of proposal, with the columns of
-        ``RandomizedSearchCV``. If `fit` is interrupted, it holds the finished candidates.
+        ``RandomizedSearchCV``. If `fit` is interrupted, it holds the finished candidates. A race
+        adds ``n_folds`` and ``dropped``; the mean of a dropped candidate is an estimate.
     best_estimator_ : estimator
-        The best setting, fitted on all of the data. Only with `refit`.
+        The best setting, or the ensemble, fitted on all of the data. Only with `refit`.
     best_params_ : dict
         The setting with the highest mean score, or the one that a callable `refit` picked.
     best_score_ : float
@@ -120,6 +120,15 @@ class NewuoaSearchCV(host.HostSearch):
         for being high: measure the model on rows that the search has not seen.
     best_index_ : int
         Its row in `cv_results_`.
+    ensemble_indices_, ensemble_weights_ : arrays of shape (n_members,)
+        The members' rows in `cv_results_` and their weights, the heaviest first. These and the
+        next three need an `ensemble_size` above 1.
+    ensemble_score_ : float
+        The ensemble's mean score on the folds. It is optimistic too.
+    oof_predictions_ : array of shape (n_members, n_tested) or (n_members, n_tested, n_columns)
+        What is averaged: each member's out-of-fold values, probabilities or decisions.
+    oof_rows_ : array of shape (n_tested,)
+        The rows of X that those belong to, sorted. A row that was tested twice appears twice.
     stop_reason_ : str
         "n_iter", "max_time", "patience", "exhausted" (a finite space has no untried setting) or
         "callback". If the search was ended by an exception, "interrupted" or "error".
@@ -147,6 +156,21 @@ class NewuoaSearchCV(host.HostSearch):
     ({'C': 1.0, 'kernel': 'rbf'}, True)
     """
 
+    cv_results_: dict[str, Any]
+    best_estimator_: Any
+    best_params_: Params
+    best_score_: float
+    best_index_: int
+    ensemble_indices_: Indices
+    ensemble_weights_: Array
+    ensemble_score_: float
+    oof_predictions_: Array
+    oof_rows_: Indices
+    stop_reason_: str
+    space_: Params | list[Params]
+    n_splits_: int
+    refit_time_: float
+
     @_accept_param_distributions
     def __init__(
         self,
@@ -159,6 +183,8 @@ class NewuoaSearchCV(host.HostSearch):
         max_time: float | None = None,
         patience: int | None = None,
         checkpoint: str | PathLike[str] | None = None,
+        race: bool = False,
+        ensemble_size: int = 1,
         scoring: Any = None,
         n_jobs: int | None = None,
         refit: bool | str | Callable[[dict[str, Any]], int] = True,
@@ -187,6 +213,8 @@ class NewuoaSearchCV(host.HostSearch):
         self.max_time = max_time
         self.patience = patience
         self.checkpoint = checkpoint
+        self.race = race
+        self.ensemble_size = ensemble_size
         self.random_state = random_state
 
     @host.validated_fit
@@ -208,36 +236,17 @@ class NewuoaSearchCV(host.HostSearch):
         self
         """
         deadline = time.monotonic() + (self.max_time or math.inf)
-        space = parse_space(self.space)
-        check_names(self.estimator, space)
-        starts = first_settings(self.estimator, space, self.initial_points)
-        Tuner(space, initial_points=starts)  # refuses a bad point before a checkpoint is begun
-        scorer, named_scorers = host.make_scorer(self)
-        metrics = list(named_scorers or ())
-        choose_metric(metrics, self.refit)
-
-        X, y = indexable(X, y)
-        fit_params, score_params, split_params = host.route(self, X, params)
-        raise_errors = self.error_score == "raise"
-        fitter = host.Fitter(
-            scorer, fit_params, score_params, self.return_train_score, raise_errors, self.verbose
-        )
-        parallel = make_parallel(self.n_jobs, self.pre_dispatch)
-        with self._starting_state(space, X, y, fitter, split_params) as state:
-            seed = int(self.random_state) if isinstance(self.random_state, Integral) else state.seed
-            limits = self._limits(len(state.splits), deadline)
-            loop = Loop(space, seed, starts, limits, self.refit, metrics, state.save)
-            for candidate in state.candidates:
-                if candidate.number < self.n_iter:
-                    loop.add(candidate)
+        plan = Plan.of(self, X, y, params)
+        with plan.open() as state:
+            loop = plan.loop(state, deadline)
             self._forget_results()
-            self.space_ = space.as_dicts()
-            self.scorer_ = named_scorers or scorer
+            self.space_ = plan.space.as_dicts()
+            self.scorer_ = plan.named_scorers or plan.fitter.scorer
             self.n_splits_ = len(state.splits)
-            with host.Task.of_fit(self, X, y, params.get("sample_weight")).running() as task:
-                pool = Pool(parallel, fitter, self.estimator, X, y, state.splits)
-                self._search(loop, pool, task)
-                self._conclude(loop, pool, task)
+            root = Task(self, host.callback_context(self))
+            with root.running(plan.X, plan.y, plan.fitter.arguments.hooks):
+                ensemble = self._search(plan, state, loop, root)
+                self._conclude(plan, loop, ensemble, root)
         return self
 
     def summary(self) -> Summary:
@@ -263,61 +272,14 @@ class NewuoaSearchCV(host.HostSearch):
     def _findings(self) -> Findings:
         if not hasattr(self, "_facts"):
             raise NotFittedError("The search has no results yet; call its fit method first.")
-        facts, metric = self._facts, self._facts["metric"]
-        name = self.scoring if isinstance(self.scoring, str) else metric
-        history = History.of(facts["points"], facts["losses"])
-        columns = [self.cv_results_[f"split{k}_test_{metric}"] for k in range(self.n_splits_)]
-        return Findings(
-            Record(parse_space(self.space_), history, -1.0, shorten(name, 60), "candidate"),
-            self.estimator,
-            self.cv_results_["params"],
-            np.column_stack(columns),
-            facts["overlap"],
-            facts["failures"],
-            getattr(self, "best_index_", None) if callable(self.refit) else None,
-            self.stop_reason_,
-        )
+        return stored.findings(self)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(upgraded(state))
+        super().__setstate__(stored.upgraded(state))
 
     def __sklearn_is_fitted__(self) -> bool:
         """A search that was cut short has results, but no model to predict with."""
         return hasattr(self, "best_estimator_" if self.refit else "cv_results_")
-
-    def _starting_state(
-        self, space: Space, X: Any, y: Any, fitter: host.Fitter, split_params: Params
-    ) -> AbstractContextManager[State]:
-        """Split the data once, and open the checkpoint if there is one."""
-        cv = check_cv(self.cv, y, classifier=is_classifier(self.estimator))
-        splits = list(cv.split(X, y, **split_params))
-        if not splits:
-            raise ValueError("cv gave no folds. If it is a generator, it may be used up.")
-        seed = self.random_state
-        if not isinstance(seed, Integral):
-            seed = check_random_state(seed).randint(np.iinfo(np.int32).max)
-        fresh = State(int(seed), splits)
-        if self.checkpoint is None:
-            return nullcontext(fresh)
-        is_list = isinstance(self.scoring, list | tuple)
-        inputs = {
-            "data.X": X,
-            "data.y": y,
-            "estimator": self.estimator,
-            "scoring": set(self.scoring) if is_list else self.scoring,
-            "return_train_score": bool(self.return_train_score),
-            "folds.cv": cv,
-            **_prefixed("folds", split_params),
-            **_prefixed("fit parameters", fitter.fit_params),
-            **_prefixed("scoring parameters", fitter.score_params),
-        }
-        return resume(self.checkpoint, fresh, space, inputs)
-
-    def _limits(self, folds: int, deadline: float) -> Limits:
-        size = self.batch_size
-        if size == "auto":
-            size = filling_batch_size(effective_n_jobs(self.n_jobs), folds)
-        return Limits(self.n_iter, size, self.patience or math.inf, deadline)
 
     def _forget_results(self) -> None:
         """An interrupted fit must not show the results of the one before it."""
@@ -325,58 +287,54 @@ class NewuoaSearchCV(host.HostSearch):
             if name == "_facts" or (name.endswith("_") and name[0] != "_"):
                 delattr(self, name)
 
-    def _search(self, loop: Loop, pool: Pool, task: host.Task) -> None:
-        bar = progress_bar(self.verbose, self.n_iter, len(loop.candidates), loop.limits.deadline)
+    def _search(self, plan: Plan, state: State, loop: Loop, task: Task) -> Ensemble | None:
+        """Make all the fits on folds."""
+        bar = progress_bar(self.verbose, self.n_iter, len(loop.standings), loop.limits.deadline)
         try:
-            with pool.parallel, bar as report:
-                self.stop_reason_ = loop.run(pool, task, report)
+            with loop.pool.workers, bar as report:
+                self.stop_reason_ = loop.run(task, report)
+                return plan.ensemble(loop, state)
         except BaseException as error:
             self.stop_reason_ = "error" if isinstance(error, Exception) else "interrupted"
             raise
         finally:
-            if loop.candidates:
-                self._publish(loop, fold_overlap(pool.splits))
+            if len(loop.standings):
+                self._publish(loop)
 
-    def _publish(self, loop: Loop, overlap: float) -> None:
+    def _publish(self, loop: Loop) -> None:
         """Set the results that need no further fit and none of the user's code."""
-        candidates, metric = loop.candidates, loop.metric
-        self.cv_results_ = results.tabulate(self, candidates, loop.metrics)
-        self.multimetric_ = bool(loop.metrics)
-        self._facts: dict[str, Any] = {
-            "version": 2,
-            "points": np.array([loop.space.encode(c.params) for c in candidates]),
-            "losses": np.array([-c.mean(metric) for c in candidates]),
-            "metric": metric,
-            "overlap": overlap,
-            "failures": [(f := c.failure(metric)) and tuple(f) for c in candidates],
-        }
-        has_fit = any(fold.fitted for candidate in candidates for fold in candidate.folds)
+        standings = loop.standings
+        sides = ["test", "train"] if self.return_train_score else ["test"]
+        filler = math.nan if self.error_score == "raise" else self.error_score
+        self.cv_results_ = results.tabulate(standings, sides, filler, self.race)
+        self.multimetric_ = bool(standings.metrics)
+        self._facts = stored.facts(standings, loop.space, loop.pool.splits)
+        has_fit = any(fold.fitted for candidate in standings.candidates for fold in candidate.fits)
         if has_fit and not callable(self.refit) and (self.refit or not self.multimetric_):
-            self._choose(results.best_row(self.cv_results_, candidates, metric))
-            self.best_score_ = self.cv_results_[f"mean_test_{metric}"][self.best_index_]
+            self._choose(results.best_row(self.cv_results_, standings))
+            self.best_score_ = self.cv_results_[f"mean_test_{standings.metric}"][self.best_index_]
 
     def _choose(self, row: int) -> None:
         self.best_index_ = row
         self.best_params_ = self.cv_results_["params"][row]
 
-    def _conclude(self, loop: Loop, pool: Pool, task: host.Task) -> None:
-        results.require_a_fit(loop.candidates, loop.metric, self.checkpoint)
-        results.warn_of_failures(loop.candidates, loop.metric)
+    def _conclude(self, plan: Plan, loop: Loop, ensemble: Ensemble | None, task: Task) -> None:
+        failures.require_a_fit(loop.standings, self.checkpoint)
+        failures.warn_of_failures(loop.standings)
         if callable(self.refit):
-            self._choose(host.call_refit(self, self.cv_results_))
+            self._choose(results.picked_row(self.cv_results_, self.refit))
         if not self.refit:
             return
-        best = configured(self.estimator, self.best_params_)
-        data = (pool.X,) if pool.y is None else (pool.X, pool.y)
-        refit = task.child("refit-with-best-params")
-        with refit.lent_to(best), refit.running():
-            start = time.perf_counter()
-            best.fit(*data, **pool.fitter.fit_params)
-            self.refit_time_ = time.perf_counter() - start
-            self.best_estimator_ = best
-        if hasattr(best, "feature_names_in_"):
-            self.feature_names_in_ = best.feature_names_in_
-
-
-def _prefixed(prefix: str, params: Params) -> Params:
-    return {f"{prefix}.{name}": value for name, value in params.items() if value is not None}
+        rows = [self.best_index_]
+        if ensemble is not None:
+            rows = [loop.standings.numbers.index(number) for number in ensemble.numbers]
+            self.ensemble_indices_, self.ensemble_weights_ = np.array(rows), ensemble.weights
+            self.ensemble_score_ = ensemble.score
+            self.oof_predictions_, self.oof_rows_ = ensemble.predictions, ensemble.rows
+        settings, start = [self.cv_results_["params"][row] for row in rows], time.perf_counter()
+        models = refit_all(plan.fitter, plan.X, plan.y, settings, task, self.n_jobs)
+        self.refit_time_ = time.perf_counter() - start
+        members = {f"candidate_{row}": model for row, model in zip(rows, models, strict=True)}
+        self.best_estimator_ = models[0] if ensemble is None else assemble(members, ensemble)
+        if hasattr(self.best_estimator_, "feature_names_in_"):
+            self.feature_names_in_ = self.best_estimator_.feature_names_in_

@@ -4,8 +4,10 @@ import re
 from collections import Counter
 
 import pytest
-from search_support import IRIS, ROWS, bowl_search
+from search_support import IRIS, ROWS, Wave, bowl_search
 from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 from newuoa_tune import NewuoaSearchCV
 
@@ -38,7 +40,13 @@ def test_a_line_for_each_fit(capsys):
     assert len(re.findall(r"\[CV \d/3\] END \.*a=", capsys.readouterr().out)) == 24
 
 
-class Recorder:
+try:
+    from sklearn.callback import FitCallback
+except ImportError:
+    FitCallback = object
+
+
+class Recorder(FitCallback):
     def __init__(self, stop_after=None):
         self.events = []
         self.stop_after = stop_after
@@ -69,6 +77,16 @@ def test_callbacks_see_every_task():
 
 
 @needs_callbacks
+def test_callbacks_see_the_folds_that_ran_and_the_members():
+    recorder = Recorder()
+    search = NewuoaSearchCV(Wave(), {"phase": (0.0, 6.0)}, n_iter=12, race=True, ensemble_size=3)
+    search.set_params(random_state=0).set_callbacks(recorder).fit(ROWS, ROWS[:, 0])
+    counts = Counter(recorder.events)
+    assert counts["end candidate-split-evaluation"] == search.cv_results_["n_folds"].sum() < 60
+    assert counts["end refit-member"] == len(search.ensemble_indices_) > 1
+
+
+@needs_callbacks
 def test_a_callback_can_stop_the_search():
     search = bowl_search(batch_size=3).set_callbacks(Recorder(stop_after="batch")).fit(ROWS)
     assert (search.stop_reason_, len(search.cv_results_["params"])) == ("callback", 3)
@@ -76,11 +94,19 @@ def test_a_callback_can_stop_the_search():
 
 @needs_callbacks
 @pytest.mark.parametrize("n_jobs", [1, 2])
-def test_scikit_learns_progress_bar(n_jobs, capsys, monkeypatch):
+@pytest.mark.parametrize("options", [{}, {"race": True, "ensemble_size": 3}])
+def test_scikit_learns_progress_bar(n_jobs, options, capsys, monkeypatch):
     from sklearn.callback import ProgressBar
 
     monkeypatch.setenv("COLUMNS", "200")
-    model = LogisticRegression(tol=0.1)
-    search = NewuoaSearchCV(model, {"C": (0.1, 9.0)}, n_iter=3, cv=2, n_jobs=n_jobs)
+    model = make_pipeline(StandardScaler(), LogisticRegression(tol=0.1))
+    search = NewuoaSearchCV(
+        model,
+        {"standardscaler__with_mean": [True, False], "logisticregression__tol": (0.1, 0.9)},
+        n_iter=5,
+        cv=2,
+        n_jobs=n_jobs,
+        **options,
+    )
     search.set_callbacks(ProgressBar()).fit(*IRIS)
     assert re.search(r"NewuoaSearchCV - fit.*100%", capsys.readouterr().out)

@@ -11,7 +11,7 @@ import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from io import FileIO
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn, TextIO
 
 _open_files: weakref.WeakSet[FileIO] = weakref.WeakSet()
 
@@ -34,6 +34,13 @@ else:
             file.close()
 
     os.register_at_fork(after_in_child=_close_inherited_files)
+
+
+class Line(NamedTuple):
+    number: int
+    offset: int
+    value: Any
+    """None if the line is not JSON."""
 
 
 class Journal:
@@ -77,42 +84,64 @@ class Journal:
             f"checkpoint={self._path!r} {problem}. {remedy} The file is unchanged."
         ) from None
 
-    def read(self, opening: bytes) -> list[tuple[int, Any]]:
-        """Each line's number and its value, which is None if the line is not JSON.
+    def read(self, opening: bytes) -> Iterator[Line]:
+        """The lines that are not blank, one at a time. Read them all before an `append`.
 
         A last line that was cut off is left out, and goes with the next `append`. A first line
         counts as cut off only if it starts like `opening`: other files must not be overwritten.
         """
         self._file.seek(0)
-        content = self._file.readall()
-        if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or b"\0" in content[:2]:
+        start = self._file.read(3)
+        if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or b"\0" in start[:2]:
             self.refuse("is not UTF-8 text", "If it is a checkpoint, save it as UTF-8.")
-        text = content.removeprefix(codecs.BOM_UTF8)
-        lines = [(n, line) for n, line in enumerate(text.splitlines(), 1) if line.strip()]
-        records = [(number, _parse(line)) for number, line in lines]
-        if records and records[-1][1] is None:
-            last = lines[-1][1]
-            if len(records) > 1 or opening.startswith(last[: len(opening)]):
-                records.pop()
-                content = content[: content.rindex(last)]
-                self._intact = len(content)
-        self._separator = b"\n" if records and not content.endswith(b"\n") else b""
-        self.is_empty = not records
-        return records
+        offset, text, held = 3 * (start == codecs.BOM_UTF8), b"", None
+        with self._reader(offset) as reader:
+            for number, raw in enumerate(reader, 1):
+                if (stripped := raw.encode("latin-1").strip()) and held is not None:
+                    self.is_empty = False
+                    yield held
+                if stripped:
+                    held, text = Line(number, offset, _parse(stripped)), stripped
+                offset += len(raw)
+                self._separator = b"" if held is None or raw.endswith("\n") else b"\n"
+        if held is None:
+            return
+        if held.value is None and (not self.is_empty or opening.startswith(text[: len(opening)])):
+            self._intact, self._separator = held.offset, b""
+        else:
+            self.is_empty = False
+            yield held
+
+    def read_at(self, offset: int) -> Any:
+        """The value of the line that starts at an offset."""
+        with self._reader(offset) as reader:
+            return _parse(reader.readline().encode("latin-1").strip())
+
+    def _reader(self, offset: int) -> TextIO:
+        """Latin-1 makes each byte one character, and any kind of line end counts."""
+        self._file.seek(offset)
+        return open(self._file.fileno(), encoding="latin-1", newline="", closefd=False)
 
     def append(self, record: Any) -> None:
         """Add a line, and return when it is on the disk."""
-        line = self._separator + json.dumps(record, allow_nan=False).encode() + b"\n"
-        if self._intact is not None:
-            self._file.truncate(self._intact)
-        self._intact, self._separator, self.is_empty = None, b"", False
-        while line:
-            line = line[self._file.write(line) :]
-        os.fsync(self._file.fileno())
+        line = memoryview(self._separator + json.dumps(record, allow_nan=False).encode() + b"\n")
+        try:
+            if self._intact is not None:
+                self._file.truncate(self._intact)
+            self._intact, self._separator, self.is_empty = None, b"", False
+            while line:
+                line = line[self._file.write(line) :]
+            os.fsync(self._file.fileno())
+        except OSError as error:
+            raise OSError(
+                error.errno,
+                f"checkpoint={self._path!r} cannot be written: {error.strerror}. Make room on its "
+                "disk, or move the file; the search resumes from the candidates that it holds.",
+            ) from None
 
 
 def _parse(line: bytes) -> Any:
     try:
         return json.loads(line.decode())
-    except ValueError:
+    except (ValueError, RecursionError):
         return None

@@ -1,8 +1,9 @@
-"""The parts of a checkpoint as JSON values. docs/search.md describes the format."""
+"""The parts of a checkpoint as JSON values. docs/formats.md describes the format."""
 
 from __future__ import annotations
 
 import base64
+import json
 import math
 import zlib
 from typing import Any
@@ -12,7 +13,7 @@ import numpy as np
 from newuoa_tune.tuner.dimensions import Categorical, Dimension, Integer, Quantiles, Real
 from newuoa_tune.tuner.space import Params, Space
 
-from ..candidates import Candidate, Failure, Fold, Scores
+from ..candidates import Candidate, Failure, Fold, Prediction, Predictions, Scores
 from ..spaces.starts import subspaces
 
 
@@ -24,6 +25,30 @@ def outline(dimension: Dimension) -> list[Any]:
         return ["quantiles", *(f"{dimension.inverse_cdf(p):.6g}" for p in (0.05, 0.3, 0.6, 0.95))]
     assert isinstance(dimension, Categorical)
     return ["choices", *dimension.choices]
+
+
+def sealed(record: dict[str, Any]) -> dict[str, Any]:
+    """The record with a checksum, since a changed digit would otherwise pass for a score."""
+    return record | {"check": zlib.crc32(json.dumps(record, sort_keys=True).encode())}
+
+
+def check_seal(record: Any) -> None:
+    if sealed({key: record[key] for key in record if key != "check"})["check"] != record["check"]:
+        raise ValueError("wrong checksum")
+
+
+def write_predictions(predictions: Predictions) -> list[Any]:
+    return [
+        [fold, method, values.shape, base64.b64encode(values.astype("<f8").tobytes()).decode()]
+        for fold, (method, values) in predictions.items()
+    ]
+
+
+def read_predictions(record: Any) -> Predictions:
+    return {
+        fold: Prediction(method, np.frombuffer(base64.b64decode(text), "<f8").reshape(shape))
+        for fold, method, shape, text in record
+    }
 
 
 def write_rows(rows: Any) -> str:
@@ -50,7 +75,8 @@ def write_candidate(candidate: Candidate, space: Space) -> dict[str, Any]:
             else candidate.params[name]
             for name, dimension in subspace.items()
         },
-        "folds": [_write_fold(fold) for fold in candidate.folds],
+        "folds": [fold and _write_fold(fold) for fold in candidate.folds],
+        "lost_to": candidate.lost_to,
     }
 
 
@@ -60,7 +86,12 @@ def read_candidate(record: Any, space: Space) -> Candidate:
     if not (type(number) is type(batch) is int and 0 <= batch <= number):
         raise ValueError("bad number")
     params = _read_params(record["params"], subspaces(space)[record["subspace"]], space)
-    return Candidate(number, batch, params, tuple(map(_read_fold, record["folds"])))
+    folds = tuple(None if fold is None else _read_fold(fold) for fold in record["folds"])
+    if not any(folds) or not (
+        (lost_to := record.get("lost_to")) is None or lost_to in range(batch)
+    ):
+        raise ValueError("bad race")
+    return Candidate(number, batch, params, folds, lost_to)
 
 
 def _write_choice(value: Any, dimension: Categorical) -> Any:

@@ -5,36 +5,44 @@ from __future__ import annotations
 import json
 import os
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from newuoa_tune.tuner.space import Params, Space
 
-from ..candidates import Candidate, Split, row_numbers
+from ..candidates import Candidate, Predictions, Split, row_numbers
 from ..spaces.starts import subspaces
+from . import records
 from .fingerprint import Fingerprint
-from .journal import Journal
-from .records import outline, read_candidate, read_rows, write_candidate, write_rows
+from .journal import Journal, Line
 
 FORMAT = "newuoa-tune checkpoint"
-VERSION = 1
+VERSION = 2
 
 _OPENING = json.dumps({"format": FORMAT}).encode()[:-1]
-_MALFORMED = (AttributeError, LookupError, TypeError, ValueError, zlib.error)
+_MALFORMED = (AttributeError, LookupError, OverflowError, TypeError, ValueError, zlib.error)
 
 
-@dataclass(frozen=True)
 class State:
-    """What a search starts from, and how it keeps each candidate that it finishes."""
+    """What a search starts from. This one starts afresh, and keeps nothing."""
 
-    seed: int
-    splits: Sequence[Split]
-    candidates: Sequence[Candidate] = ()
-    save: Callable[[Candidate], None] = lambda candidate: None
+    def __init__(self, seed: int, splits: Sequence[Split]) -> None:
+        self.seed, self.splits = seed, splits
+        self.candidates: Sequence[Candidate] = ()
+
+    def save(self, candidate: Candidate, predictions: Predictions) -> None:
+        """Keep a finished candidate."""
+
+    def save_predictions(self, number: int, predictions: Predictions) -> None:
+        """Keep predictions that a candidate was saved without."""
+
+    def predictions(self, number: int) -> Predictions | None:
+        """Those that an earlier run kept, if it did."""
+        return None
 
 
 @contextmanager
@@ -45,93 +53,119 @@ def resume(path: Any, fresh: State, space: Space, inputs: Params) -> Iterator[St
     ``folds`` say how the folds were made; they may differ if the folds themselves do not.
     """
     outlines = {
-        f"space.{index}.{name}": outline(dimension)
+        f"space.{index}.{name}": records.outline(dimension)
         for index, subspace in enumerate(subspaces(space))
         for name, dimension in subspace.items()
     }
-    fingerprint = Fingerprint.of(inputs | outlines | {"space": len(subspaces(space))})
     with Journal.open(os.path.expanduser(os.fsdecode(path))) as journal:
+        yield _Checkpoint(
+            journal, fresh, space, inputs | outlines | {"space": len(subspaces(space))}
+        )
 
-        def save(candidate: Candidate) -> None:
-            # Not sooner: a search that fails at once should not lay claim to the file.
-            if journal.is_empty:
-                journal.append(_header(fresh, fingerprint))
-            journal.append(write_candidate(candidate, space))
 
-        if lines := journal.read(_OPENING):
-            seed, splits = _read_header(journal, *lines[0], fingerprint, fresh.splits)
-            yield State(seed, splits, _read_body(journal, lines[1:], space, len(splits)), save)
+class _Checkpoint(State):
+    def __init__(self, journal: Journal, fresh: State, space: Space, inputs: Params) -> None:
+        super().__init__(fresh.seed, fresh.splits)
+        self._journal, self._space, self._version = journal, space, VERSION
+        self._offsets: dict[int, int] = {}  # of the lines with predictions, which stay on the disk
+        lines = journal.read(_OPENING)
+        if (first := next(lines, None)) is None:
+            self._fingerprint = Fingerprint.of(inputs)
         else:
-            yield State(fresh.seed, fresh.splits, (), save)
+            self._read_header(first, inputs)
+            self._read_body(lines)
 
+    def save(self, candidate: Candidate, predictions: Predictions) -> None:
+        # Not sooner: a search that fails at once should not lay claim to the file.
+        if self._journal.is_empty:
+            self._append(self._header())
+        self._append(records.write_candidate(candidate, self._space), predictions)
 
-def _header(state: State, fingerprint: Fingerprint) -> dict[str, Any]:
-    return {
-        "format": FORMAT,
-        "version": VERSION,
-        "seed": state.seed,
-        "fingerprint": asdict(fingerprint),
-        "folds": [[write_rows(row_numbers(rows)) for rows in split] for split in state.splits],
-    }
+    def save_predictions(self, number: int, predictions: Predictions) -> None:
+        self._append({"number": number}, predictions)
 
+    def predictions(self, number: int) -> Predictions | None:
+        if number not in self._offsets:
+            return None
+        return records.read_predictions(self._journal.read_at(self._offsets[number])["predictions"])
 
-def _read_header(
-    journal: Journal, line: int, header: Any, fingerprint: Fingerprint, splits: Sequence[Split]
-) -> tuple[int, list[Split]]:
-    """The recorded seed and folds, if the header is that of this search."""
-    if not isinstance(header, dict) or header.get("format") != FORMAT:
-        journal.refuse("is not a checkpoint of NewuoaSearchCV", "Use another path.")
-    with _reading(journal, line):
-        version = int(header["version"])
-    if version != VERSION:
-        journal.refuse(
-            f"has format version {version}, and this release reads version {VERSION}",
-            "Upgrade newuoa-tune.",
-        )
-    with _reading(journal, line):
-        seed = int(header["seed"])
-        recorded = [(read_rows(train), read_rows(test)) for train, test in header["folds"]]
-        differences = fingerprint.differences(Fingerprint(**header["fingerprint"]))
-    if _same_folds(recorded, splits):
-        differences = [path for path in differences if not path.startswith("folds")]
-    if differences:
-        parts = dict.fromkeys(path.partition(".")[0] for path in differences)
-        journal.refuse(
-            f"is from a search with other {' and '.join(parts)} "
-            f"(it differs in {', '.join(differences[:5])})",
-            "Undo the change to resume, or use another path to start again.",
-        )
-    return seed, recorded
+    def _append(self, record: dict[str, Any], predictions: Predictions | None = None) -> None:
+        more = {"predictions": records.write_predictions(predictions)} if predictions else {}
+        self._journal.append(records.sealed(record | more))
 
+    def _header(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "version": VERSION,
+            "seed": self.seed,
+            "fingerprint": asdict(self._fingerprint),
+            "folds": [[records.write_rows(row_numbers(r)) for r in split] for split in self.splits],
+        }
 
-def _read_body(
-    journal: Journal, lines: Sequence[tuple[int, Any]], space: Space, folds: int
-) -> list[Candidate]:
-    candidates: dict[int, Candidate] = {}
-    for line, record in lines:
-        with _reading(journal, line):
-            candidate = read_candidate(record, space)
-            if len(candidate.folds) != folds or candidate.number in candidates:
-                raise ValueError("does not fit the other lines")
-        candidates[candidate.number] = candidate
-    last_batch = max((candidate.batch for candidate in candidates.values()), default=0)
-    for number in range(last_batch):
-        if number not in candidates:
-            journal.refuse(
-                f"lacks the line of candidate {number}",
-                "Put it back, or delete the lines of all later candidates.",
+    def _read_header(self, line: Line, inputs: Params) -> None:
+        """Take the recorded seed and folds, if the header is that of this search."""
+        header, refuse = line.value, self._journal.refuse
+        if not isinstance(header, dict) or header.get("format") != FORMAT:
+            refuse("is not a checkpoint of NewuoaSearchCV", "Use another path.")
+        with self._reading(line):
+            self._version = int(header["version"])
+        if not 1 <= self._version <= VERSION:
+            refuse(
+                f"has format version {self._version}, and this release reads up to {VERSION}",
+                "Upgrade newuoa-tune.",
             )
-    return [candidates[number] for number in sorted(candidates)]
+        fingerprint = Fingerprint.of(inputs)
+        with self._reading(line):
+            self._check_seal(header)
+            self.seed = int(header["seed"])
+            folds = [(records.read_rows(a), records.read_rows(b)) for a, b in header["folds"]]
+            differences = fingerprint.differences(Fingerprint(**header["fingerprint"]))
+        if _same_folds(folds, self.splits):
+            differences = [path for path in differences if not path.startswith("folds")]
+        if differences:
+            parts = dict.fromkeys(path.partition(".")[0] for path in differences)
+            refuse(
+                f"is from a search with other {' and '.join(parts)} "
+                f"(it differs in {', '.join(differences[:5])})",
+                "Undo the change to resume, or use another path to start again.",
+            )
+        self.splits = folds
 
+    def _read_body(self, lines: Iterator[Line]) -> None:
+        candidates: dict[int, Candidate] = {}
+        for line in lines:
+            with self._reading(line):
+                self._check_seal(record := line.value)
+                if "predictions" in record:
+                    self._offsets[record["number"]] = line.offset
+                    if "folds" not in record:
+                        continue
+                candidate = records.read_candidate(record, self._space)
+                if len(candidate.folds) != len(self.splits) or candidate.number in candidates:
+                    raise ValueError("does not fit the other lines")
+            candidates[candidate.number] = candidate
+        last_batch = max((candidate.batch for candidate in candidates.values()), default=0)
+        for number in range(last_batch):
+            if number not in candidates:
+                self._journal.refuse(
+                    f"lacks the line of candidate {number}",
+                    "Put it back, or delete the lines of all later candidates.",
+                )
+        self.candidates = [candidates[number] for number in sorted(candidates)]
 
-@contextmanager
-def _reading(journal: Journal, line: int) -> Iterator[None]:
-    try:
-        yield
-    except _MALFORMED:
-        journal.refuse(
-            f"is damaged in line {line}", "Mend it, or delete it and the lines that follow."
-        )
+    def _check_seal(self, record: Any) -> None:
+        if self._version > 1 or "check" in record:
+            records.check_seal(record)
+
+    @contextmanager
+    def _reading(self, line: Line) -> Iterator[None]:
+        try:
+            yield
+        except _MALFORMED:
+            self._journal.refuse(
+                f"is damaged in line {line.number}",
+                "Restore it, or delete it and the lines that follow.",
+            )
 
 
 def _same_folds(first: Sequence[Split], second: Sequence[Split]) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -26,3 +26,8 @@ class Findings:
     picked: int | None
     """The row that a callable `refit` chose."""
     stop_reason: str
+    fits: tuple[int, int] | None
+    """After a race, how many fits counted, and how many it would have taken without."""
+    members: Mapping[int, float]
+    """The weights of the ensemble's rows."""
+    ensemble_score: float

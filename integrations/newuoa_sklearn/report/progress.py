@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from tqdm import tqdm
 
-Report = Callable[[int, float], None]
-"""Takes the number of finished candidates and the best score, which is NaN while there is none."""
+from ..standings import Standings
+
+Report = Callable[[Standings], None]
 
 _FORMAT = "{percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} candidates [{elapsed}{postfix}]"
 
@@ -19,13 +19,15 @@ _FORMAT = "{percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} candidates [{elapsed}{p
 def progress_bar(verbose: int, total: int, restored: int, deadline: float) -> Iterator[Report]:
     """Show progress on standard error. `deadline` is on the clock of `time.monotonic`."""
     if not verbose:
-        yield lambda finished, best: None
+        yield lambda standings: None
         return
     start = time.monotonic()
 
-    def report(finished: int, best: float) -> None:
-        now = time.monotonic()
-        status = "no score yet" if math.isnan(best) else f"best {best:.4g}"
+    def report(standings: Standings) -> None:
+        now, finished, leaders = time.monotonic(), len(standings), standings.leaders()
+        status = f"best {standings.mean(leaders[0]):.4g}" if leaders else "no score yet"
+        if dropped := sum(candidate.is_dropped for candidate in standings.candidates):
+            status += f", {dropped} dropped"
         if finished > restored:
             needed = (total - finished) * (now - start) / (finished - restored)
             status += f", {tqdm.format_interval(max(min(needed, deadline - now), 0))} left"

@@ -11,7 +11,7 @@ from newuoa_tune.insight.record import Record
 from newuoa_tune.tuner.dimensions import Array
 
 from ..fitting import host
-from ..spaces.starts import configured
+from ..fitting.fold import configured
 from .findings import Findings
 from .gain import candidates_differ, gain
 
@@ -36,19 +36,20 @@ def summarise(findings: Findings) -> Summary:
         def allows(name: str, value: Any) -> bool:
             return host.accepts(configured(findings.estimator, findings.params[best]), name, value)
 
-        scores = findings.scores[record.history.succeeded]
+        scores = findings.scores[record.history.eligible]
         found = importance(record)
         if found.shares and not candidates_differ(scores, findings.overlap):
             found = Importance(doubt="the candidates differ by no more than the noise of the folds")
         parts = [
             _setting(findings, best),
             _score(findings, record, scores),
+            *([_ensemble(findings, best)] if findings.members else []),
             sections.importance_section(record, found),
             sections.bounds_section(record, best, found, allows),
         ]
     failures = sections.failures_section(findings.failures, record.unit, "row {}".format)
     stopped = f"Stopped after {sections.count(len(record.history), record.unit)}"
-    parts += [failures, Section(stopped, notes=[_STOPS[findings.stop_reason]])]
+    parts += [failures, Section(stopped, notes=[_STOPS[findings.stop_reason], *_race(findings)])]
     return Summary(parts, sections.importance_shares(record, found))
 
 
@@ -60,10 +61,33 @@ def _setting(findings: Findings, best: int) -> Section:
     return Section(f"Best setting (row {best} of cv_results_)", rows, notes)
 
 
+def _race(findings: Findings) -> list[str]:
+    if findings.fits is None:
+        return []
+    (made, most), dropped = findings.fits, int(findings.record.history.estimated.sum())
+    return [f"The race dropped {dropped} of them early, and took {made} fits in place of {most}."]
+
+
+def _ensemble(findings: Findings, best: int) -> Section:
+    single, together = -findings.record.losses[best], findings.ensemble_score
+    style = sections.number_format(together, abs(together - single))
+    rows = []
+    for row, weight in findings.members.items():
+        setting = ", ".join(map("=".join, sections.setting_rows(findings.params[row])))
+        rows.append((f"{weight:.3f} x row {row}", setting))
+    notes = [
+        f"The search predicts with their weighted mean. It scores {together:{style}} on the folds, "
+        f"and the best candidate alone {single:{style}}.",
+        "The ensemble's own score (ensemble_score_) is optimistic, more so than best_score_: the "
+        "members and their weights were chosen on those same folds.",
+    ]
+    return Section(f"Ensemble of {sections.count(len(rows), 'member')}", rows, notes)
+
+
 def _score(findings: Findings, record: Record, scores: Array) -> Section:
-    """`scores` has a row for each candidate that succeeded."""
-    count, folds = scores.shape
-    means = -record.losses[record.history.succeeded]
+    """`scores` has a row for each complete candidate."""
+    count, folds = int(record.history.succeeded.sum()), scores.shape[1]
+    means = -record.losses[record.history.eligible]
     best = int(means.argmax())
     found = gain(scores, best, 0, findings.overlap, max(count - 1, 1))
     style = sections.number_format(means[best], found.size)

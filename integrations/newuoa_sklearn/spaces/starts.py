@@ -6,12 +6,11 @@ from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import Any
 
-from sklearn.base import clone
-
 from newuoa_tune.tuner.dimensions import Categorical, Dimension
 from newuoa_tune.tuner.space import Params, Space
 
 from ..checkpoint.fingerprint import digest
+from ..fitting.fold import configured
 
 Subspace = Mapping[str, Dimension]
 
@@ -22,22 +21,24 @@ def subspaces(space: Space) -> list[dict[str, Dimension]]:
     return dicts if isinstance(dicts, list) else [dicts]
 
 
-def configured(estimator: Any, params: Params) -> Any:
-    """A copy of the estimator with copies of the values, which may be estimators themselves."""
-    return clone(estimator).set_params(**clone(params, safe=False))
+def check_names(estimator: Any, space: Space) -> list[Any]:
+    """Refuse a parameter that the estimator lacks, under any choice of the step that owns it.
 
-
-def check_names(estimator: Any, space: Space) -> None:
-    """Refuse a parameter that the estimator lacks, under any choice of the step that owns it."""
+    Returns the estimators that were set up to find out.
+    """
+    models = []
     for subspace in subspaces(space):
         sample = {name: dimension._decode(0.0) for name, dimension in subspace.items()}
         steps = _steps(subspace)
         for choices in product(*steps.values()):
             try:
-                configured(estimator, sample | dict(zip(steps, choices, strict=True)))
+                models.append(
+                    configured(estimator, sample | dict(zip(steps, choices, strict=True)))
+                )
             except (ValueError, AttributeError) as error:
                 remedy = " Give each model its own dict in a list of sub-spaces." if steps else ""
                 raise ValueError(f"space does not fit the estimator: {error}{remedy}") from error
+    return models
 
 
 def _steps(subspace: Subspace) -> dict[str, tuple[Any, ...]]:

@@ -1,0 +1,1 @@
+"""Average the best candidates, chosen on their out-of-fold predictions."""

@@ -1,0 +1,62 @@
+"""Which of a model's answers are averaged, and the common form that they are brought to."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, softmax
+
+from newuoa_tune.tuner.dimensions import Array
+
+from ..candidates import Prediction
+
+VALUES, PROBABILITIES, DECISIONS = "predict", "predict_proba", "decision_function"
+MIXED = "mixed"
+"""Some members give probabilities and others decisions, which are squashed to look alike."""
+
+
+@dataclass(frozen=True)
+class Responses:
+    """The methods that can serve, the preferred one first, and a classifier's sorted classes."""
+
+    methods: tuple[str, ...]
+    classes: Any = None
+
+    def method_of(self, model: Any) -> str | None:
+        return next((method for method in self.methods if hasattr(model, method)), None)
+
+    def aligned(self, model: Any, method: str, answer: Any) -> Prediction | None:
+        """A model's answer with a column for every class, or None if it is not finite."""
+        values = np.array(answer, dtype=float)
+        if not np.isfinite(values).all():
+            return None
+        if self.classes is None:
+            return Prediction(method, values)
+        if method == DECISIONS and values.ndim == 1:
+            values = np.column_stack([-values, values])
+        # A class that the fold's training rows lack has no chance, and ranks below the others.
+        absent = 0.0 if method == PROBABILITIES else values.min(axis=1, keepdims=True) - 1
+        full = np.zeros((len(values), len(self.classes))) + absent
+        full[:, np.searchsorted(self.classes, model.classes_)] = values
+        is_one_column = method == DECISIONS and len(self.classes) == 2
+        return Prediction(method, (full[:, 1] - full[:, 0]) / 2 if is_one_column else full)
+
+
+def squashed(prediction: Prediction) -> Array:
+    """Probabilities as they are, and decisions on the same scale. Those are not calibrated."""
+    method, values = prediction
+    if method == PROBABILITIES:
+        return values
+    return softmax(values, axis=1) if values.ndim > 1 else expit(np.column_stack([-values, values]))
+
+
+def as_decisions(shares: Array) -> Array:
+    """A mean of squashed answers, in the shape that `decision_function` gives."""
+    return shares[:, 1] - shares[:, 0] if shares.shape[1] == 2 else shares
+
+
+def labels(classes: Any, values: Array) -> Any:
+    """The classes that probabilities or decisions favour."""
+    return classes[values.argmax(axis=1) if values.ndim > 1 else (values > 0).astype(int)]
