@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any
+import sys
+from types import FrameType
+from typing import Any, NamedTuple
 
 from optuna import Study
 from optuna.logging import get_logger
 from optuna.trial import FrozenTrial
 
 logger = get_logger("optuna.newuoa")  # under Optuna's logger, so that its verbosity applies
+
+CONSTRAINTS_KEY = "constraints"
+"""The system attribute in which Optuna looks for what a `constraints_func` returned."""
 
 
 def all_trials(study: Study) -> list[FrozenTrial]:
@@ -29,12 +34,44 @@ def enqueued_params(trial: FrozenTrial) -> dict[str, Any]:
     return trial.system_attrs.get("fixed_params", {})
 
 
+def samplers(study: Study) -> list[Any]:
+    """The study's sampler and those that it wraps, from the outside in."""
+    chain: list[Any] = [study.sampler]
+    while (inner := getattr(chain[-1], "_base_sampler", None)) is not None:
+        chain.append(inner)
+    return chain
+
+
 def pinned_params(study: Study) -> dict[str, Any]:
-    """The values that a `PartialFixedSampler` around the sampler will impose."""
-    return getattr(study.sampler, "_fixed_params", {})
+    """The values that any `PartialFixedSampler` around the sampler will impose."""
+    pinned: dict[str, Any] = {}
+    for sampler in reversed(samplers(study)):
+        pinned |= getattr(sampler, "_fixed_params", {})
+    return pinned
 
 
 def constraints(trial: FrozenTrial) -> dict[str, float]:
     if hasattr(trial, "constraints"):
         return trial.constraints
-    return {str(i): value for i, value in enumerate(trial.system_attrs.get("constraints") or ())}
+    return {str(i): value for i, value in enumerate(trial.system_attrs.get(CONSTRAINTS_KEY) or ())}
+
+
+class Ending(NamedTuple):
+    error: BaseException | None
+    is_expected: bool
+    """Whether ``study.optimize`` goes on: the value was unusable, or `catch` has the error."""
+
+
+def ending() -> Ending:
+    """How the trial that is being told has failed.
+
+    Optuna tells a sampler only that it has, so this looks at the caller of `tell`.
+    """
+    frame: FrameType | None = sys._getframe()
+    while frame is not None and frame.f_code.co_name != "_tell_with_warning":
+        frame = frame.f_back
+    caller = frame.f_back.f_locals if frame is not None and frame.f_back is not None else {}
+    if "func_err" not in caller:
+        return Ending(sys.exc_info()[1], False)
+    error = caller["func_err"]
+    return Ending(error, error is None or isinstance(error, caller.get("catch", ())))

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
+from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
 from newuoa_tune.tuner.dimensions import Array, Mask
 from newuoa_tune.tuner.history import History
 
 from . import host
+from .failures import cause_of
 from .outcomes import outcome
-from .parameters import Parameter, RangeLog
+from .parameters import Parameter
 from .plan import Plan
+from .ranges import RangeLog
 
 # A pruned trial is judged once, by the trials completed before it, so that each history extends
 # the last. While there are no more than this many, each new one has it judged again.
@@ -28,8 +31,9 @@ class Rows:
 
     points: Array
     present: Mask
-    absent: Mask
-    """Where the trial got as far as a result without asking for the parameter."""
+    has_result: Mask
+    is_pruned: Mask
+    numbers: Array
 
     @classmethod
     def of(cls, trials: Sequence[FrozenTrial], parameters: Sequence[Parameter]) -> Rows:
@@ -40,19 +44,26 @@ class Rows:
             for trial, plan in zip(trials, plans, strict=True)
         ]
         named = [[p.name in trial.params for p in parameters] for trial in trials]
-        present = np.array(named, dtype=bool).reshape(shape)
-        asked_all = np.array([_has_result(trial) for trial in trials], dtype=bool)
-        return cls(np.array(points).reshape(shape), present, ~present & asked_all[:, None])
+        return cls(
+            np.array(points).reshape(shape),
+            np.array(named, dtype=bool).reshape(shape),
+            np.array([has_result(trial) for trial in trials], dtype=bool),
+            np.array([trial.state == TrialState.PRUNED for trial in trials], dtype=bool),
+            np.array([trial.number for trial in trials], dtype=float),
+        )
 
     def __add__(self, other: Rows) -> Rows:
         return Rows(
-            np.concatenate([self.points, other.points]),
-            np.concatenate([self.present, other.present]),
-            np.concatenate([self.absent, other.absent]),
+            *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
         )
 
+    @property
+    def absent(self) -> Mask:
+        """Where the trial got as far as a result without asking for the parameter."""
+        return ~self.present & self.has_result[:, None]
 
-def _has_result(trial: FrozenTrial) -> bool:
+
+def has_result(trial: FrozenTrial) -> bool:
     if trial.state == TrialState.PRUNED:
         return bool(trial.intermediate_values)
     return trial.state == TrialState.COMPLETE
@@ -65,17 +76,20 @@ def _completion(trial: FrozenTrial) -> tuple[float, int]:
 class Ledger:
     """The trials of one study. `sign` turns its values into losses."""
 
-    def __init__(self, sign: float) -> None:
-        self._sign = sign
+    def __init__(self, sign: float, declared: Mapping[str, BaseDistribution]) -> None:
+        self.sign, self.declared = sign, declared
         self._clear()
 
     def _clear(self) -> None:
         self.finished: list[FrozenTrial] = []
-        """The finished trials that have parameters, in the order in which they finished."""
+        """The finished trials that say something of a setting, in the order in which they did."""
         self.unfinished: list[FrozenTrial] = []
         self.ranges: dict[str, RangeLog] = {}
+        self.complete: list[FrozenTrial] = []
+        """Those of the finished trials that have a finite, final value."""
         self._count = 0
-        self._complete: list[FrozenTrial] = []
+        self._last: FrozenTrial | None = None
+        self._evicted: set[str] = set()
         self._outcomes = np.empty((0, 3))  # loss, standard error, whether pruned
         self._constraint_columns: dict[str, int] = {}
         self._constraints = np.empty((0, 0))
@@ -88,15 +102,17 @@ class Ledger:
             self._clear()
         changed = self.changed(trials)
         new = sorted((t for t in changed if t.state.is_finished() and t.params), key=_completion)
-        if new and self.finished and _completion(new[0]) < _completion(self.finished[-1]):
+        if new and self._last is not None and _completion(new[0]) < _completion(self._last):
             self._clear()
             self.update(trials)
             return
         self._count = len(trials)
         self.unfinished = [trial for trial in changed if not trial.state.is_finished()]
         if new:
-            self.finished += new
+            self._last = new[-1]
             self._add_ranges(new)
+        if new := list(filter(self._is_telling, new)):
+            self.finished += new
             self._add_outcomes(new)
             self._add_constraints(new)
 
@@ -106,28 +122,43 @@ class Ledger:
 
     def _is_continued_by(self, trials: Sequence[FrozenTrial]) -> bool:
         """False if the study was deleted and another took its name."""
-        return len(trials) >= self._count and all(
-            _completion(trials[last.number]) == _completion(last) for last in self.finished[-1:]
+        last = self._last
+        return len(trials) >= self._count and (
+            last is None or _completion(trials[last.number]) == _completion(last)
         )
+
+    def _is_telling(self, trial: FrozenTrial) -> bool:
+        """A lost trial is not, unless its setting has cost a worker before."""
+        cause = cause_of(trial)
+        if cause != "eviction":
+            return cause != "interrupt"
+        setting = repr(sorted(trial.params.items()))
+        is_second = setting in self._evicted
+        self._evicted.add(setting)
+        return is_second
+
+    def parameter(self, name: str, distribution: BaseDistribution) -> Parameter:
+        """A parameter with this distribution, as far as the declared space allows it."""
+        return Parameter.of(name, distribution, self.declared.get(name))
 
     def _add_ranges(self, new: Iterable[FrozenTrial]) -> None:
         for trial in new:
-            for name in trial.params:
+            for name, distribution in trial.distributions.items():
                 if name in self.ranges:
                     self.ranges[name].add(trial)
                 else:
-                    self.ranges[name] = RangeLog(name, trial)
+                    self.ranges[name] = RangeLog(self.parameter(name, distribution), trial.number)
 
     def _add_outcomes(self, new: Sequence[FrozenTrial]) -> None:
-        if len(self._complete) < _FEW_COMPLETE:
-            new, self._complete, self._outcomes = self.finished, [], self._outcomes[:0]
-        first = [*self._complete[:_FEW_COMPLETE], *filter(_is_final, new)][:_FEW_COMPLETE]
+        if len(self.complete) < _FEW_COMPLETE:
+            new, self.complete, self._outcomes = self.finished, [], self._outcomes[:0]
+        first = [*self.complete[:_FEW_COMPLETE], *filter(_is_final, new)][:_FEW_COMPLETE]
         rows = []
         for trial in new:
-            references = max(first, self._complete, key=len)
-            rows.append((*outcome(trial, references, self._sign), trial.state == TrialState.PRUNED))
+            references = max(first, self.complete, key=len)
+            rows.append((*outcome(trial, references, self.sign), trial.state == TrialState.PRUNED))
             if _is_final(trial):
-                self._complete.append(trial)
+                self.complete.append(trial)
         self._outcomes = np.concatenate([self._outcomes, rows])
 
     def _add_constraints(self, new: Sequence[FrozenTrial]) -> None:
@@ -143,9 +174,20 @@ class Ledger:
             self._constraints[row, column] = value
 
     def rows(self, parameters: Sequence[Parameter]) -> Rows:
-        """The finished trials, encoded anew only if the parameters have changed."""
+        """The finished trials. Only new ones, and parameters that have changed, are encoded."""
         if parameters != self._parameters:
-            self._parameters, self._rows = parameters, Rows.of((), parameters)
+            old, places = self._rows, {p.name: i for i, p in enumerate(self._parameters)}
+            changed = [
+                p
+                for p in parameters
+                if p.name not in places or p != self._parameters[places[p.name]]
+            ]
+            fresh = Rows.of(self.finished[: len(old.points)], changed)
+            places |= {p.name: i for i, p in enumerate(changed, len(self._parameters))}
+            columns = [places[p.name] for p in parameters]
+            points = np.hstack([old.points, fresh.points])[:, columns]
+            present = np.hstack([old.present, fresh.present])[:, columns]
+            self._parameters, self._rows = parameters, replace(old, points=points, present=present)
         if new := self.finished[len(self._rows.points) :]:
             self._rows += Rows.of(new, parameters)
         return self._rows

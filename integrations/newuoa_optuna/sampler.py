@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import copy
+import math
 import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Literal
 
 from optuna import Study
@@ -14,13 +16,17 @@ from optuna.samplers import BaseSampler
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from newuoa_tune.tuner.proposer import check_noise, check_seed
+from newuoa_tune.tuner.proposer import Proposer, check_noise, check_seed
+from newuoa_tune.tuner.space import Space
 
-from . import host
-from .parameters import Parameter, check_count, parse_search_space
+from . import advice, failures, host
+from .declared import parse_search_space
+from .ledger import Ledger
+from .parameters import UNKNOWN, Parameter, check_count
 from .plan import Plan
 from .search import Search
 
+_INTERNALS = {"_declared", "_seed", "_noise", "_constraints_func", "_lock", "_cache", "_said"}
 _CLAIMS = 4  # attempts at a point of one's own; an exhausted space has none
 
 
@@ -34,13 +40,16 @@ class NewuoaSampler(BaseSampler):
     Parameters
     ----------
     search_space : dict, optional
-        Optuna distributions by name, to be searched in place of the ranges that the objective
-        suggests. It is not needed: whatever it leaves out is learned from the trials.
+        Optuna distributions by name. Of the values that the objective offers, only these are
+        searched. It is not needed: whatever it leaves out is learned from the trials.
     seed : int, optional
         Equal seeds and equal results give equal trials, if these run one at a time.
     noise : "auto" or float, default="auto"
         The standard deviation of the objective's values. "auto" estimates it; 0 declares them
-        exact.
+        exact. Above 0, a finite space is never exhausted: its best settings are measured again.
+    constraints_func : callable, optional
+        Takes each complete or pruned ``FrozenTrial`` and returns a sequence of floats. The trial
+        is feasible if none is above 0, as with ``TPESampler``.
 
     Examples
     --------
@@ -58,30 +67,41 @@ class NewuoaSampler(BaseSampler):
         *,
         seed: int | None = None,
         noise: Literal["auto"] | float = "auto",
+        constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
     ) -> None:
         self._declared = parse_search_space(search_space)
-        check_count(self._declared.values())
+        check_count(Parameter.of(*item) for item in self._declared.items())
         self._seed = check_seed(seed)
         self._noise = check_noise(noise)
+        if constraints_func is not None and not callable(constraints_func):
+            raise ValueError(
+                "constraints_func must be None or a function from a trial to a list of floats; "
+                f"got {constraints_func!r}."
+            )
+        self._constraints_func = constraints_func
         self._lock = threading.Lock()
         self._cache: tuple[tuple[Any, ...], Search] | None = None
+        self._said: set[str] = set()
 
     def __getstate__(self) -> dict[str, Any]:
-        """The arguments alone, so that a pickle outlives any change to the internals."""
+        """The arguments and what a subclass has added, so that a pickle outlives the internals."""
         return {
-            "search_space": {name: p.distribution for name, p in self._declared.items()},
+            "search_space": self._declared,
             "seed": self._seed,
             "noise": "auto" if self._noise is None else self._noise,
+            "constraints_func": self._constraints_func,
+            "attributes": {k: value for k, value in vars(self).items() if k not in _INTERNALS},
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        NewuoaSampler.__init__(self, **state)
+        NewuoaSampler.__init__(self, **{k: v for k, v in state.items() if k != "attributes"})
+        vars(self).update(state.get("attributes", {}))
 
     def recommend(self, study: Study) -> FrozenTrial:
         """Return the trial that the model believes best.
 
         Under noise, ``study.best_trial`` is partly the luckiest draw. This discounts luck by
-        weighing each trial against its neighbours.
+        averaging the trials of one setting, and weighing each setting against its neighbours.
 
         Parameters
         ----------
@@ -113,23 +133,19 @@ class NewuoaSampler(BaseSampler):
         if len(study.directions) > 1:
             return {}  # refused later: in Optuna 4, an error here would leave the trial running
         with self._search(study) as (search, _):
-            parameters = search.parameters().values()
-        return {
-            p.name: p.distribution for p in parameters if not p.dependent and p.dimension.size > 1
-        }
+            return search.foreseen()
 
     def sample_relative(
         self, study: Study, trial: FrozenTrial, search_space: dict[str, BaseDistribution]
     ) -> dict[str, Any]:
         """Plan the whole trial, and store the plan for other workers. Optuna calls this."""
         with self._search(study) as (search, trials):
-            stored, pinned = trials[trial.number], host.pinned_params(study)
-            plan = _claim(study, trial, search, lambda: search.plan(stored, search_space, pinned))
-        return {
-            name: distribution.to_external_repr(plan.values[name])
-            for name, distribution in search_space.items()
-            if name in plan.values
-        }
+            stored = trials[trial.number]
+            plan = _claim(study, trial, search, lambda: search.plan(stored, search_space))
+            self._warn(advice.about_names(search.ledger))
+            if self._constraints_func is None:
+                self._warn(advice.about_constraints(search.ledger))
+            return search.values(plan, search_space)
 
     def sample_independent(
         self,
@@ -139,29 +155,53 @@ class NewuoaSampler(BaseSampler):
         param_distribution: BaseDistribution,
     ) -> Any:
         """Choose a parameter that was not foreseen, given the others. Optuna calls this."""
-        wanted = Parameter.of(param_name, param_distribution)
+        if (declared := self._declared.get(param_name)) is not None:
+            self._warn(advice.about_values(param_name, declared, param_distribution))
+        wanted = Parameter.of(param_name, param_distribution, declared)
         with self._search(study) as (search, trials):
-            stored, pinned = trials[trial.number], host.pinned_params(study)
+            search.asked[param_name] = param_distribution
+            stored = trials[trial.number]
             plan = Plan.read(stored)
-            if not wanted.is_settled_by(plan):
-                plan = _claim(study, trial, search, lambda: search.amend(stored, wanted, pinned))
+            if wanted.value_in(plan) is UNKNOWN:
+                plan = _claim(study, trial, search, lambda: search.amend(stored, wanted))
         return wanted.value_in(plan)
 
     def after_trial(
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
-        """End ``study.optimize`` once a finite space is exhausted. Optuna calls this."""
+        """Store the trial's constraints or failure, and stop if all is tried. Optuna calls this."""
         _check_one_objective(study)  # from here, the error gets past optimize(catch=...)
-        if not trial.params or any(map(_is_continuous, trial.distributions.values())):
-            return
         ended = copy.copy(trial)
         ended.state = state
+        if state == TrialState.FAIL:
+            record = failures.Failure.current().record()
+            host.set_system_attr(study, trial, failures.KEY, record)
+            ended.system_attrs = {**trial.system_attrs, failures.KEY: record}
+        elif self._constraints_func is not None:
+            _store_constraints(study, trial, self._constraints_func)
+        if not self._noise and self._may_exhaust(study, trial):
+            self._stop_if_exhausted(study, ended)
+
+    def _may_exhaust(self, study: Study, trial: FrozenTrial) -> bool:
+        """False for most trials, which saves reading the storage."""
+        continuous = {name for name, d in trial.distributions.items() if _is_continuous(d)}
+        restricted = {name for name, d in self._declared.items() if not _is_continuous(d)}
+        return bool(trial.params) and continuous <= {*restricted, *host.pinned_params(study)}
+
+    def _stop_if_exhausted(self, study: Study, last: FrozenTrial) -> None:
         with self._search(study) as (search, _):
-            is_exhausted = search.is_exhausted(ended)
-        if is_exhausted:
-            with contextlib.suppress(RuntimeError):  # under ask and tell, there is no loop to stop
-                study.stop()
-                host.logger.info("Every setting of the search space has been tried; stopping.")
+            if not search.is_exhausted(last):
+                return
+            self._warn(advice.about_names(search.ledger, last))
+        with contextlib.suppress(RuntimeError):  # under ask and tell, there is no loop to stop
+            study.stop()
+            host.logger.info("Every setting of the search space has been tried; stopping.")
+
+    def _warn(self, messages: Iterable[str]) -> None:
+        for message in messages:
+            if message not in self._said:
+                self._said.add(message)
+                warnings.warn(message, stacklevel=2)
 
     @contextlib.contextmanager
     def _search(self, study: Study) -> Iterator[tuple[Search, list[FrozenTrial]]]:
@@ -173,10 +213,13 @@ class NewuoaSampler(BaseSampler):
                 search = self._cache[1]
             else:
                 sign = -1.0 if study.direction == StudyDirection.MAXIMIZE else 1.0
-                search = Search(self._declared, self._seed, self._noise, sign)
+                proposer = Proposer(Space([]), self._seed, self._noise)
+                is_constrained = self._constraints_func is not None
+                search = Search(Ledger(sign, self._declared), proposer, is_constrained)
             self._cache = None  # an interrupt must not leave a half-updated cache behind
             trials = host.all_trials(study)
             search.ledger.update(trials)
+            search.pinned = host.pinned_params(study)
             yield search, trials
             self._cache = identity, search
 
@@ -188,7 +231,7 @@ def _claim(study: Study, trial: FrozenTrial, search: Search, choose: Callable[[]
     """
     for _ in range(_CLAIMS):
         plan = choose()
-        if plan == Plan():
+        if not plan:
             break
         plan.write(study, trial)
         trials = host.all_trials(study)
@@ -197,6 +240,27 @@ def _claim(study: Study, trial: FrozenTrial, search: Search, choose: Callable[[]
             break
         search.ledger.update(trials)
     return plan
+
+
+def _store_constraints(
+    study: Study, trial: FrozenTrial, constraints_func: Callable[[FrozenTrial], Sequence[float]]
+) -> None:
+    """Store them where Optuna's samplers do. Like those, store None if there are none to be had."""
+    stored = None
+    try:
+        returned = constraints_func(trial)
+        try:
+            values = tuple(map(float, returned))
+        except (TypeError, ValueError):
+            values = (math.nan,)
+        if any(map(math.isnan, values)):
+            raise ValueError(
+                f"constraints_func must return a list of floats without NaN; got {returned!r} "
+                f"for trial {trial.number}."
+            )
+        stored = values
+    finally:
+        host.set_system_attr(study, trial, host.CONSTRAINTS_KEY, stored)
 
 
 def _check_one_objective(study: Study) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -16,59 +16,97 @@ from newuoa_tune.tuner.design import design_coordinate
 from newuoa_tune.tuner.dimensions import Array
 from newuoa_tune.tuner.history import History
 from newuoa_tune.tuner.proposer import Proposer
-from newuoa_tune.tuner.space import Axis, Space
+from newuoa_tune.tuner.space import Space
 
 from . import host
-from .conditions import learn_conditions
-from .ledger import Ledger, Rows
-from .parameters import Parameter, check_count
-from .plan import Plan
-from .repeats import best_to_repeat, is_disguised_repeat
+from .failures import cause_of
+from .ledger import Ledger
+from .parameters import UNKNOWN, Parameter, are_alike, check_count
+from .plan import VERSION, Plan
+from .ranges import may_be_wider
+from .repeats import Setting, choose_again, pool
+from .survey import Survey, pin
 
 # An objective may yet ask for something new, so a space that was only inferred is not called
 # exhausted before this many trials. Optuna's own sampler tests expect as many from three choices.
 _TRIALS_TO_TRUST = 10
 _ATTEMPTS = 10  # at a point that is not an old setting in disguise
 
-_UNKNOWN: Any = object()  # the value of a parameter that is being asked for; it encodes as NaN
-
 
 class Search:
     """Answers questions about the trials last given to `ledger.update`. Not thread-safe."""
 
-    def __init__(
-        self, declared: Mapping[str, Parameter], seed: int, noise: float | None, sign: float
-    ) -> None:
-        self.ledger = Ledger(sign)
-        self._declared = declared
-        self._proposer = Proposer(Space([]), seed, noise)
+    def __init__(self, ledger: Ledger, proposer: Proposer, needs_constraints: bool) -> None:
+        self.ledger = ledger
+        self.pinned: Mapping[str, Any] = {}
+        """The values that another sampler imposes on every trial."""
+        self.asked: dict[str, BaseDistribution] = {}
+        """What the objective has asked of this very sampler. Stored trials may be another's."""
+        self._proposer = proposer
+        self._needs_constraints = needs_constraints
 
     def parameters(self) -> dict[str, Parameter]:
-        """Every parameter that a trial has asked for, in the order first met, or was declared."""
-        found = {name: log.parameter for name, log in self.ledger.ranges.items()}
-        for trial in self.ledger.unfinished:
-            found = _with(found, trial.distributions)
-        return {**found, **self._declared}
+        """Every parameter that a trial has asked for, or that was declared."""
+        ledger = self.ledger
+        found = {name: log.parameter for name, log in ledger.ranges.items()}
+        for trial in ledger.unfinished:
+            found = self._with(found, trial.distributions)
+        found = self._with(found, ledger.declared)
+        for name in self.pinned.keys() & ledger.ranges.keys():
+            if found[name].dependent or name in ledger.declared:  # the value has to have a place
+                found[name] = Parameter.of(name, ledger.ranges[name].finest.distribution)
+        return found
 
-    def plan(
-        self, trial: FrozenTrial, offered: Mapping[str, BaseDistribution], pinned: Mapping[str, Any]
-    ) -> Plan:
+    def _with(
+        self, known: dict[str, Parameter], distributions: Mapping[str, BaseDistribution]
+    ) -> dict[str, Parameter]:
+        new = (name for name in distributions if name not in known)
+        return known | {name: self.ledger.parameter(name, distributions[name]) for name in new}
+
+    def foreseen(self) -> dict[str, BaseDistribution]:
+        """The distributions known in advance. Optuna would raise at one of the wrong kind."""
+        return {
+            name: p.distribution
+            for name, p in self.parameters().items()
+            if name in self.asked
+            and are_alike(self.asked[name], p.distribution)
+            and not (p.dependent or p.distribution.single())
+        }
+
+    def plan(self, trial: FrozenTrial, offered: Mapping[str, BaseDistribution]) -> Plan:
         """Choose every parameter that the trial is expected to ask for, or that is offered."""
-        return self._plan(trial, list(_with(self.parameters(), offered).values()), pinned)
+        return self._plan(trial, self._with(self.parameters(), offered))
 
-    def amend(self, trial: FrozenTrial, wanted: Parameter, pinned: Mapping[str, Any]) -> Plan:
+    def values(self, plan: Plan, offered: Mapping[str, BaseDistribution]) -> dict[str, Any]:
+        """Those of the plan's values that lie in the offered distributions."""
+        known, values = self.parameters(), {}
+        for name, distribution in offered.items():
+            parameter = known.get(name)
+            if parameter is None or parameter.distribution is not distribution:
+                parameter = self.ledger.parameter(name, distribution)
+            if name in plan.values and (value := parameter.value_in(plan)) is not UNKNOWN:
+                values[name] = value
+        return values
+
+    def amend(self, trial: FrozenTrial, wanted: Parameter) -> Plan:
         """Choose a parameter that the plan lacks, or has outside its range; keep the rest."""
-        parameters = self.parameters()
-        known = parameters.get(wanted.name)
-        parameters[wanted.name] = known if known is not None and known.dependent else wanted
-        asking = copy.copy(trial)
-        asking.params = {**trial.params, wanted.name: _UNKNOWN}
-        asking.distributions = {**trial.distributions, wanted.name: wanted.distribution}
-        if known is not None:
-            return self._plan(asking, list(parameters.values()), pinned)
-        check_count(parameters.values())
-        plan = copy.deepcopy(Plan.read(trial))
-        wanted.add_to(plan, self._first_coordinate(trial, wanted))
+        parameters, name = self.parameters(), wanted.name
+        known = parameters.get(name)
+        is_dependent = (
+            known and known.dependent and are_alike(known.distribution, wanted.distribution)
+        )
+        parameters[name] = known if known and is_dependent else wanted
+        if known is None:
+            check_count(parameters.values())
+            plan = copy.deepcopy(Plan.read(trial))
+        else:
+            asking = copy.copy(trial)
+            asking.params = {**trial.params, name: UNKNOWN}
+            asking.distributions = {**trial.distributions, name: wanted.distribution}
+            plan = self._plan(asking, parameters)
+        if wanted.value_in(plan) is UNKNOWN:
+            plan = plan if plan.version == VERSION else Plan()
+            wanted.add_to(plan, self._first_coordinate(trial, wanted))
         return plan
 
     def _first_coordinate(self, trial: FrozenTrial, parameter: Parameter) -> float:
@@ -77,90 +115,82 @@ class Search:
         number = 0 if is_alone else trial.number
         return design_coordinate(parameter.dimension, parameter.name, self._proposer.seed, number)
 
-    def _plan(
-        self, trial: FrozenTrial, parameters: Sequence[Parameter], pinned: Mapping[str, Any]
-    ) -> Plan:
+    def _plan(self, trial: FrozenTrial, parameters: Mapping[str, Parameter]) -> Plan:
         plan = Plan()
-        if not parameters:
-            return plan
         running = [
             other
             for other in self.ledger.unfinished
-            if other.number != trial.number and (other.params or Plan.read(other) != plan)
+            if other.number != trial.number and (other.params or Plan.read(other))
         ]
-        own = Rows.of([trial], parameters)
-        history = self._survey(parameters, Rows.of(running, parameters) + own if running else own)
-        history = replace(history, pending=history.pending[:-1])
-        fixed, imposed = own.points[0], {**pinned, **host.enqueued_params(trial)}
-        for i, parameter in enumerate(parameters):
-            if parameter.name in imposed and not (parameter.dependent or own.present[0, i]):
-                fixed[i] = parameter.dimension._encode(imposed[parameter.name])
-        point = self._propose(parameters, history, trial.number, fixed)
-        for parameter, coordinate in zip(parameters, point.tolist(), strict=True):
+        survey = Survey.of(self.ledger, parameters.values(), [*running, trial])
+        if not survey.parameters:
+            return plan
+        imposed = {**self.pinned, **host.enqueued_params(trial)}
+        fixed = survey.encode({n: value for n, value in imposed.items() if n not in trial.params})
+        fixed = np.where(np.isnan(fixed), survey.points[-1], fixed)
+        point = self._propose(survey.without_last(), trial.number, fixed)
+        for parameter, coordinate in zip(survey.parameters, point.tolist(), strict=True):
             if not math.isnan(coordinate):
                 parameter.add_to(plan, coordinate)
         return plan
 
-    def _propose(
-        self, parameters: Sequence[Parameter], history: History, number: int, fixed: Array
-    ) -> Array:
+    def _propose(self, survey: Survey, number: int, fixed: Array) -> Array:
+        if survey.space.axes != self._proposer.space.axes:
+            self._proposer = self._proposer_for(survey.space)
+        history = self._history(survey)
         for _ in range(_ATTEMPTS):
             point = self._proposer.propose(history, number, fixed)
             if point is None:
-                host.logger.info(f"Trial {number} repeats a setting, as no new one is left.")
-                return self._proposer.space.snap(best_to_repeat(history, fixed))
-            if not is_disguised_repeat(point, parameters, self.ledger, history):
                 break
+            if not survey.rows_at(pin(point, fixed)):
+                return point
             history = replace(history, pending=np.vstack([history.pending, point]))
-        assert point is not None
-        return point
+        setting = choose_again(self._settings(survey, number, fixed), self._proposer.noise)
+        if setting.count:
+            host.logger.info(f"Trial {number} repeats a setting, as no new one is left.")
+        return setting.point
 
-    def _survey(self, parameters: Sequence[Parameter], pending: Rows) -> History:
-        """Give the proposer the space that the trials reveal, and return their history in it."""
-        rows = self.ledger.rows(parameters) + pending
-        dimensions = [parameter.dimension for parameter in parameters]
-        conditions = learn_conditions(dimensions, rows.points, rows.present, rows.absent)
-        axes = tuple(map(Axis, (p.name for p in parameters), dimensions, conditions))
-        if axes != self._proposer.space.axes:
-            self._proposer = Proposer(Space(axes), self._proposer.seed, self._proposer.noise)
-        for i, condition in enumerate(conditions):
-            if condition is not None:
-                rows.points[~condition.holds(rows.points), i] = np.nan
-        return self.ledger.history(rows.points)
+    def _proposer_for(self, space: Space) -> Proposer:
+        return Proposer(space, self._proposer.seed, self._proposer.noise)
+
+    def _history(self, survey: Survey) -> History:
+        """As with TPE, a trial that `constraints_func` has not judged is not taken for feasible."""
+        history = survey.history
+        if not (self._needs_constraints and history.constraints.size):
+            return history
+        is_unjudged = np.isnan(history.constraints).all(axis=1) & history.succeeded
+        return replace(history, estimated=history.estimated | is_unjudged)
+
+    def _settings(self, survey: Survey, number: int, fixed: Array) -> Iterator[Setting]:
+        rng = np.random.default_rng([self._proposer.seed, number])
+        return (Setting.of(survey, *found) for found in survey.settings(fixed, rng))
 
     def is_exhausted(self, last: FrozenTrial) -> bool:
         """Whether nothing is left once this trial has ended. Running ones may reveal more."""
-        ledger, parameters = self.ledger, list(self.parameters().values())
-        inferred = [log for name, log in ledger.ranges.items() if name not in self._declared]
-        is_declared = all(p.name in self._declared for p in parameters)
+        ledger, parameters = self.ledger, self.parameters()
+        for name, distribution in last.distributions.items():
+            if not (name in self.pinned or parameters[name].dependent):
+                parameters[name] = parameters[name].under(distribution)
+        is_stated = self.pinned or parameters.keys() <= ledger.declared.keys()
         if (
-            not parameters
-            or any(p.dimension.size > len(ledger.finished) + 1 for p in parameters)
-            or (not is_declared and len(ledger.finished) + 1 < _TRIALS_TO_TRUST)
-            or not all(log.covers_all for log in inferred)
-            or not all(_fits(last, log.parameter) for log in inferred)
+            cause_of(last) == "interrupt"
+            or (not is_stated and len(ledger.finished) + 1 < _TRIALS_TO_TRUST)
+            or not (last.state == TrialState.COMPLETE or ledger.complete)
             or any(trial.state == TrialState.WAITING for trial in ledger.unfinished)
         ):
             return False
-        history = self._survey(parameters, Rows.of([last], parameters))
-        has_succeeded = last.state == TrialState.COMPLETE or history.succeeded.any()
-        return bool(has_succeeded) and self._proposer.is_exhausted(history)
+        survey = Survey.of(ledger, parameters.values(), [last])
+        settings = self._settings(survey, last.number, survey.encode(self.pinned))
+        return not any(setting.is_open for setting in settings) and not any(
+            may_be_wider(p, survey.trials)
+            for p in survey.parameters
+            if not (p.dependent or p.name in self.pinned)
+        )
 
     def recommend(self) -> FrozenTrial | None:
         if not self.ledger.finished:
             return None
-        parameters = list(self.parameters().values())
-        history = self._survey(parameters, Rows.of((), parameters))
-        index = self._proposer.recommend(history)
-        return None if index is None else self.ledger.finished[index]
-
-
-def _with(
-    known: dict[str, Parameter], distributions: Mapping[str, BaseDistribution]
-) -> dict[str, Parameter]:
-    """The known parameters, followed by any new ones."""
-    return known | {n: Parameter.of(n, d) for n, d in distributions.items() if n not in known}
-
-
-def _fits(trial: FrozenTrial, parameter: Parameter) -> bool:
-    return trial.distributions.get(parameter.name, parameter.distribution) == parameter.distribution
+        survey = Survey.of(self.ledger, self.parameters().values(), keep_gone=True)
+        history, rows = pool(self._history(survey), self._proposer.noise)
+        index = self._proposer_for(survey.space).recommend(history)
+        return None if index is None else self.ledger.finished[rows[index]]

@@ -2,7 +2,11 @@
 
 from collections import Counter
 
+import numpy as np
+import optuna
+import pytest
 from optuna.distributions import IntDistribution
+from optuna.trial import create_trial
 from sampler_support import are_distinct, new_study, run, settings
 
 from newuoa_tune import NewuoaSampler
@@ -53,12 +57,12 @@ def test_one_continuous_branch_keeps_the_search_going():
     assert len(run(objective, 25).trials) == 25
 
 
-def test_a_dependent_range_is_never_taken_for_exhausted_too_soon():
+def test_a_dependent_range_is_exhausted_when_every_value_in_it_is_tried():
     def objective(trial):
         return trial.suggest_int("part", 0, trial.suggest_int("total", 0, 5))
 
     study = run(objective, 40)
-    assert len(study.trials) == 40 or len(set(settings(study))) == 21
+    assert len(study.trials) < 25 and len(set(settings(study))) == 21
 
 
 def test_a_widened_range_continues_an_exhausted_search():
@@ -92,3 +96,48 @@ def test_a_repeat_is_complete_beside_a_trial_that_has_only_begun():
         trial = study.ask()
         study.tell(trial, trial.suggest_float("constant", 1, 1) + trial.suggest_int("n", 1, 2))
     assert {trial.params["n"] for trial in study.trials[1:]} == {1, 2}
+
+
+@pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
+@pytest.mark.filterwarnings("ignore:Fixed parameter")
+@pytest.mark.parametrize("fixed", [{"b": 2, "x": 0.3}, {"b": 9, "x": 5.0}], ids=["in", "outside"])
+@pytest.mark.parametrize("n_before", [0, 6])
+def test_what_a_partial_fixed_sampler_leaves_is_exhausted(fixed, n_before):
+    def objective(trial):
+        return grid(trial) + trial.suggest_float("x", 0.1, 1, log=True)
+
+    study = run(objective, n_before)
+    for name, value in fixed.items():
+        study.sampler = optuna.samplers.PartialFixedSampler({name: value}, study.sampler)
+    study.optimize(objective, n_trials=40)
+    assert sorted(trial.params["a"] for trial in study.trials[n_before:]) == [1, 2, 3, 4]
+
+
+def test_a_float_with_a_few_declared_values_is_exhausted():
+    sampler = NewuoaSampler({"x": [0.1, 0.2, 0.7]}, seed=0)
+    assert len(run(lambda trial: trial.suggest_float("x", 0, 1), 20, sampler=sampler).trials) == 3
+
+
+def noisy_choice(seed):
+    rng, means = np.random.default_rng(seed), {"a": 0.3, "b": 0.0, "c": 0.3, "d": 4.0, "e": 5.0}
+    return lambda trial: rng.normal(means[trial.suggest_categorical("k", list(means))], 0.5)
+
+
+def test_under_noise_the_rest_of_the_budget_goes_to_the_contenders():
+    studies = [
+        run(noisy_choice(s), 60, sampler=NewuoaSampler(seed=s, noise=0.5)) for s in range(12)
+    ]
+    counts = Counter(trial.params["k"] for study in studies for trial in study.trials)
+    assert counts.total() == 12 * 60 and counts["d"] + counts["e"] < 12 * 4
+    recommended = [study.sampler.recommend(study).params["k"] for study in studies]
+    luckiest = [study.best_params["k"] for study in studies]
+    assert recommended.count("b") >= max(11, luckiest.count("b") + 1)
+
+
+@pytest.mark.parametrize("noise", ["auto", 1.0])
+def test_the_recommendation_averages_the_trials_of_a_setting(noise):
+    study, space = new_study(), {"n": IntDistribution(1, 2)}
+    for n, values in {1: [-3, 2, 2, 1, 3, 2] * 30, 2: [0, 1, 0.4, 0.2, 0.8]}.items():
+        for value in values:
+            study.add_trial(create_trial(params={"n": n}, distributions=space, value=value))
+    assert NewuoaSampler(noise=noise).recommend(study).value == 0.4

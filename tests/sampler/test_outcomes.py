@@ -108,6 +108,7 @@ def test_a_failing_region_is_avoided(failure):
     assert study.best_value < 1e-3
 
 
+@pytest.mark.filterwarnings("ignore:Earlier trials of the study have constraints")
 def test_constraints_in_the_form_of_optuna_4_are_read(requests):
     study = new_study()
     add(study, 0.1, value=0.0, system_attrs={"constraints": [1.0, -1.0]})

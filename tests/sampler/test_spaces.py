@@ -3,11 +3,10 @@
 import numpy as np
 import optuna
 import pytest
-from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 from sampler_support import are_distinct, bowl, branching, new_study, run
 from scipy import stats
 
-from newuoa_tune import Integer, NewuoaSampler, Real
+from newuoa_tune import NewuoaSampler, Real
 
 
 def test_the_first_trial_is_the_centre():
@@ -34,12 +33,26 @@ def test_suggestions_in_a_corner_are_legal_and_need_no_fallback(monkeypatch):
     study = run(objective, 1)
     monkeypatch.delattr(NewuoaSampler, "sample_independent")
     study.optimize(objective, n_trials=30)
-    assert study.best_params == {"rate": 0.1, "share": 0.3, "units": 100}
+    assert study.best_params == {"rate": pytest.approx(0.1), "share": 0.3, "units": 100}
+
+
+@pytest.mark.parametrize("log", [False, True])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_minimum_on_a_bound_is_reached_but_never_touched(sign, log):
+    low, high = (1, 4) if log else (0, 4)
+
+    def objective(trial):
+        x = trial.suggest_float("x", low, high, log=log)
+        assert low < x < high
+        return (x - low if sign > 0 else high - x) + (trial.suggest_float("y", 0, 1) - 0.3) ** 2
+
+    assert run(objective, 100).best_value < 1e-8
 
 
 def test_floats_reach_the_trial_unrounded(requests):
     study = run(bowl, 8)
-    points = [list(trial.params.values()) for trial in study.trials[:-1]]
+    ends = {1e-12: 0.0, 1 - 1e-12: 1.0}
+    points = [[ends.get(x, x) for x in trial.params.values()] for trial in study.trials[:-1]]
     assert requests[-1].history.points.tolist() == points
 
 
@@ -110,6 +123,15 @@ def test_a_condition_on_two_parents_works(exists):
     assert run(objective, 30).best_value < 1e-3
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_float_that_two_parents_switch_off_is_not_varied_there(seed):
+    def objective(trial):
+        a, b = (trial.suggest_categorical(name, [0, 1, 2]) for name in "ab")
+        return 5 + trial.suggest_float("x", 0, 1) if a and b else a + b
+
+    assert are_distinct(run(objective, 25, seed=seed))
+
+
 def test_a_changed_range_keeps_its_history(requests):
     study = run(lambda trial: trial.suggest_float("x", 0, 10), 6)
     old = np.array([trial.params["x"] for trial in study.trials])
@@ -127,6 +149,24 @@ def test_a_range_that_follows_a_schedule_keeps_its_values(requests):
     high = requests[-1].axes["y"].dimension.high
     values = [trial.params["y"] for trial in study.trials[:-1]]
     assert requests[-1].history.points[:, 1] * high == pytest.approx(values)
+
+
+@pytest.mark.parametrize(
+    "ends", [lambda n: (0, 1 + n), lambda n: (n / 4, 100 - n / 2)], ids=["growing", "shrinking"]
+)
+def test_a_range_that_keeps_moving_seldom_rebuilds_the_search(requests, ends):
+    def objective(trial):
+        return abs(trial.suggest_float("x", *ends(trial.number)) - 30)
+
+    study = run(objective, 100)
+    assert len({id(request.proposer) for request in requests[-40:]}) <= 16
+    assert len(requests) < 110 and study.best_value < 0.1
+
+
+def test_a_range_that_has_stopped_moving_is_searched_whole():
+    study = run(lambda trial: -trial.suggest_float("x", 0, 100 - min(trial.number, 8)), 20)
+    assert study.trials[-1].distributions["x"].high == 92
+    assert max(trial.params["x"] for trial in study.trials[9:]) == pytest.approx(92)
 
 
 def test_a_range_that_depends_on_another_parameter_is_searched_by_position(requests):
@@ -184,27 +224,6 @@ def test_choices_that_optuna_takes_for_equal_are_each_tried():
     assert set(map(repr, seen)) == {"1", "True", "None", "nan", "'a'"}
 
 
-def test_a_declared_space_is_planned_from_the_first_trial_and_can_narrow_the_search(requests):
-    space = {"x": FloatDistribution(0.5, 0.7), "y": (0.0, 1.0)}
-    study = run(bowl, 10, sampler=NewuoaSampler(space, seed=0))
-    assert requests[0].number == 0 and list(requests[0].axes) == ["x", "y"]
-    assert all(0.5 <= trial.params["x"] <= 0.7 for trial in study.trials)
-
-
-def test_a_declared_space_may_be_wider_than_the_objective_or_incomplete():
-    study = run(bowl, 12, sampler=NewuoaSampler({"x": Real(-5, 5), "unused": [1, 2]}, seed=0))
-    assert all(0 <= value <= 1 for trial in study.trials for value in trial.params.values())
-
-
-def test_declared_choices_keep_their_order():
-    sampler = NewuoaSampler({"c": [8, 2, 4], "n": Integer(1, 9, step=2)}, seed=0)
-    space = {"c": CategoricalDistribution([8, 2, 4]), "n": IntDistribution(1, 9, step=2)}
-    study = new_study(sampler=sampler)
-    for _ in range(15):
-        study.tell(study.ask(space), 0.0)
-    assert are_distinct(study)
-
-
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -212,6 +231,9 @@ def test_declared_choices_keep_their_order():
         ({"search_space": {"x": "abc"}}, "'x'"),
         ({"search_space": {"x": stats.norm()}}, "FloatDistribution"),
         ({"search_space": {f"x{i}": Real(0, 1) for i in range(1000)}}, "limit"),
+        ({"search_space": {"x": (Real(0, 1), Real(1, 2))}}, "own name"),
+        ({"search_space": {"x": [{0: 1, 1: Real(1, 2)}]}}, "own name"),
+        ({"constraints_func": [0.0]}, "constraints_func"),
         ({"seed": -1}, "seed"),
         ({"noise": "high"}, "noise"),
     ],

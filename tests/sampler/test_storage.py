@@ -1,5 +1,6 @@
 """The study's storage is the only state."""
 
+import copy
 import pickle
 import shutil
 from pathlib import Path
@@ -52,6 +53,20 @@ def test_a_pickled_study_continues_alike():
     for each in (study, copied):
         each.optimize(bowl, n_trials=6)
     assert settings(copied) == settings(study)
+
+
+class Tagged(NewuoaSampler):
+    def __init__(self, tags):
+        super().__init__({"x": (0.2, 0.6)}, seed=3)
+        self.tags, self._self = tags, self
+
+
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda s: pickle.loads(pickle.dumps(s))])
+def test_a_copy_of_a_subclass_keeps_its_attributes(duplicate):
+    study = run(bowl, 4, sampler=Tagged(["a"]))
+    copied = duplicate(study.sampler)
+    assert copied.tags == ["a"] and copied.tags is not study.sampler.tags and copied._self is copied
+    assert settings(run(bowl, 4, sampler=copied)) == settings(study)
 
 
 def test_a_sampler_serves_another_study_of_the_same_name():

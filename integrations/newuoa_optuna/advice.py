@@ -1,0 +1,70 @@
+"""What the user should hear about arguments that do not suit the study."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterator
+
+from optuna.distributions import BaseDistribution, CategoricalDistribution
+from optuna.trial import FrozenTrial
+
+from . import host
+from .declared import dimension_of, overlap
+from .ledger import Ledger
+
+_FEW, _MANY = 10, 30  # complete trials
+
+
+def about_values(name: str, declared: BaseDistribution, offered: BaseDistribution) -> Iterator[str]:
+    """Declared values that the objective does not offer. To have no choice left is an error."""
+    shared = overlap(declared, offered)
+    if shared is None:
+        problem = f"search_space[{name!r}] is {declared}, and the objective offers none of that"
+        if CategoricalDistribution in (type(declared), type(offered)):
+            raise ValueError(f"{problem}: it has {offered}. Change one so that they overlap.")
+        yield f"{problem}; the objective's range is searched wherever they do not overlap."
+    elif isinstance(declared, CategoricalDistribution):
+        legal = dimension_of(offered)
+        if missing := [choice for choice in declared.choices if choice not in legal]:
+            yield f"search_space[{name!r}] has {missing}, which the objective does not offer."
+
+
+def about_names(ledger: Ledger, final: FrozenTrial | None = None) -> Iterator[str]:
+    """Declared names that no trial has asked for, once that is unlikely to be chance.
+
+    It is certain after the `final` trial of a finite space.
+    """
+    asked = ledger.ranges.keys() | (final.params if final else ())
+    unasked = [name for name in ledger.declared if name not in asked]
+    if not unasked or not (ledger.complete or final):
+        return
+    undeclared = sorted(asked - ledger.declared.keys())
+    count = len(ledger.complete)
+    is_sure = final is not None or count >= _MANY
+    if not (is_sure or _has_tried_every_choice(ledger)):
+        return
+    for name in unasked:
+        near = difflib.get_close_matches(name, undeclared, 1)
+        if is_sure or near or count >= _FEW:
+            hint = f" Did you mean {near[0]!r}?" if near else " Check its spelling."
+            yield f"search_space has {name!r}, which no trial has asked for.{hint}"
+
+
+def _has_tried_every_choice(ledger: Ledger) -> bool:
+    return all(
+        len({log.parameter.encode(t.params[name]) for t in ledger.finished if name in t.params})
+        >= log.parameter.dimension.size
+        for name, log in ledger.ranges.items()
+        if not log.parameter.dimension.ordered
+    )
+
+
+def about_constraints(ledger: Ledger) -> Iterator[str]:
+    """For a sampler without `constraints_func`: the study had one, and has just lost it."""
+    if len(ledger.complete) > 1:
+        before, last = ledger.complete[-2:]
+        if before.system_attrs.get(host.CONSTRAINTS_KEY) and not host.constraints(last):
+            yield (
+                "Earlier trials of the study have constraints, and the latest has none, so "
+                "study.best_trial may be infeasible. Pass constraints_func= to NewuoaSampler."
+            )
