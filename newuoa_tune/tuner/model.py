@@ -11,7 +11,6 @@ from .features import squared_distances
 from .prior import REMAINDER_RATE, Prior, Sample, invert
 
 _MANY_COLUMNS = 200
-_MISFIT_SHARE = 0.5  # how much of a far point's misfit counts as a reason to go there
 
 
 class Quadratics(NamedTuple):
@@ -35,8 +34,7 @@ class Model:
         self._u = sample.offsets * prior.scales
         self._terms = prior.terms(self._u, self._u)
         self.noise = prior.noise(sample)
-        self._diagonal = self.noise + prior.misfit(self._u)
-        self._inverse = invert(prior.total(self._terms), self._diagonal)
+        self._inverse = invert(prior.total(self._terms), self.noise)
         self._multipliers = self._inverse @ sample.values  # Powell's lambda
 
     def denoised(self, noise: Array) -> Array:
@@ -57,10 +55,9 @@ class Model:
             back = prior.covariance(self._u, p)
             among = prior.covariance(p, p) - back.T @ self._inverse @ back
             across = prior.covariance(v, p) - weights @ back
-            inverse = invert(among, prior.misfit(p) + self.noise.mean())
+            inverse = invert(among, np.full(len(p), self.noise.mean()))
             variance -= ((across @ inverse) * across).sum(axis=1)
-        variance = np.maximum(variance, 1e-9) + _MISFIT_SHARE * prior.misfit(v)
-        return links @ self._multipliers, np.sqrt(variance)
+        return links @ self._multipliers, np.sqrt(np.maximum(variance, 1e-9))
 
     def trends(self, amplitudes: Array, rng: np.random.Generator) -> Quadratics:
         """The quadratic part of the model, perturbed by so many posterior deviations.
@@ -75,7 +72,7 @@ class Model:
 
         gradients = np.sqrt(weights.linear) * draw(u.shape[1])
         bends = np.sqrt(weights.diagonal) * draw(n)
-        rest = draw(len(u)) @ _root(self._terms.parts[3] + np.diag(self._diagonal)).T
+        rest = draw(len(u)) @ _root(self._terms.parts[3] + np.diag(self.noise)).T
         multipliers = (
             self.sample.values - gradients @ u.T - bends @ squares.T - rest
         ) @ self._inverse
@@ -108,7 +105,7 @@ class Model:
             return draws @ _root(variance * np.eye(width) - links.T @ self._inverse @ links).T
         # Matheron's rule again takes a root in the trials, not in the columns.
         gradients = np.sqrt(variance) * draws
-        covariance = self.prior.total(self._terms) + np.diag(self._diagonal)
+        covariance = self.prior.total(self._terms) + np.diag(self.noise)
         rest = amplitudes * rng.standard_normal((len(amplitudes), count))
         rest = rest @ _root(covariance - links @ links.T / variance).T
         return gradients - (gradients @ links.T / variance + rest) @ self._inverse @ links

@@ -32,13 +32,11 @@ class Variances(NamedTuple):
     cross: float = 0.3
     remainder: float = 1.6
     """The smooth part of the function that is not quadratic."""
-    far: float = 0.05
-    """Times distance**4: far points inform the model without bending it."""
     noise: float = 0.015
     constant: float = 0.3
 
 
-_VARIANCE_DOUBTS = np.array([1.3, 1.3, 1.3, 1.3, 1.3, 2.0])  # deviations of the learned logarithms
+_VARIANCE_DOUBTS = np.array([1.3, 1.3, 1.3, 1.3, 2.0])  # deviations of the learned logarithms
 _SCALE_DOUBT = 1.3
 
 
@@ -102,10 +100,6 @@ class Prior:
         quadratic = (weights.linear + weights.cross * lengths) * lengths
         return quadratic + weights.diagonal * fourths + weights.remainder + weights.constant
 
-    def misfit(self, u: Array) -> Array:
-        """The variance of the error that a point's distance from the centre brings."""
-        return self.variances.far * (u * u).sum(axis=1) ** 2
-
     def noise(self, sample: Sample) -> Array:
         return self.variances.noise * sample.noise_shape + sample.known_noise
 
@@ -155,29 +149,25 @@ def _likelihood_slopes(prior: Prior, sample: Sample, membership: Array) -> tuple
     likelihood by sum(W * D) / 2, and the information is built from the products D a.
     """
     weights, u = prior.variances, sample.offsets * prior.scales
-    terms, misfit = prior.terms(u, u), prior.misfit(u)
-    inverse = invert(prior.total(terms), misfit + prior.noise(sample))
+    terms = prior.terms(u, u)
+    inverse = invert(prior.total(terms), prior.noise(sample))
     a = inverse @ sample.values
     w = np.outer(a, a) - inverse
-    diagonals = (misfit, weights.noise * sample.noise_shape)
-    slopes = [np.vdot(w, part) for part in terms.parts] + [w.diagonal() @ d for d in diagonals]
-    products = [part @ a for part in terms.parts] + [d * a for d in diagonals]
+    noise = weights.noise * sample.noise_shape
+    slopes = [np.vdot(w, part) for part in terms.parts] + [w.diagonal() @ noise]
+    products = [part @ a for part in terms.parts] + [noise * a]
 
-    # A squared scale acts through the inner products, the distances, the diagonal and the misfit.
+    # A squared scale acts through the inner products, the distances and the diagonal.
     column, squares, fall = a[:, None], u * u, terms.remainder_slope
     ordered = squares * (np.arange(u.shape[1]) < prior.n_numeric)
     by_product = weights.linear + 2 * weights.cross * terms.products + fall
-    by_misfit = 2 * weights.far * squares.sum(axis=1)[:, None] * squares
     scale_slopes = (
-        (u * ((w * by_product) @ u) + 2 * weights.diagonal * ordered * (w @ ordered)).sum(axis=0)
-        - (w * fall).sum(axis=1) @ squares
-        + w.diagonal() @ by_misfit
-    )
+        u * ((w * by_product) @ u) + 2 * weights.diagonal * ordered * (w @ ordered)
+    ).sum(axis=0) - (w * fall).sum(axis=1) @ squares
     scale_products = (
         u * (by_product @ (column * u))
         + 2 * weights.diagonal * ordered * (a @ ordered)
         - (squares * (fall @ column) + fall @ (column * squares)) / 2
-        + by_misfit * column
     )
     all_products = np.column_stack([*products, scale_products @ membership])
     gradient = np.concatenate([slopes, scale_slopes @ membership]) / 2

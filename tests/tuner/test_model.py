@@ -18,7 +18,7 @@ def sample_of(count, n, n_numeric=None):
 
 def test_a_zero_diagonal_gives_powells_model_and_beta():
     sample, x = sample_of(9, 4), np.random.default_rng(1).uniform(-0.5, 0.5, (5, 4))
-    flat = Variances(1e3, diagonal=0, cross=0.5, remainder=0, far=0, noise=0, constant=1e3)
+    flat = Variances(1e3, diagonal=0, cross=0.5, remainder=0, noise=0, constant=1e3)
     mean, deviation = Model(sample, Prior(flat, np.ones(4), 4)).predict(x)
 
     y = sample.offsets
@@ -35,18 +35,18 @@ def test_the_likelihood_gradient_matches_differences():
     sample, membership = sample_of(12, 4, n_numeric=2), np.eye(3)[[0, 1, 2, 2]]
 
     def prior_at(logs):
-        return Prior(Variances(*np.exp(logs[:6])), np.exp(membership @ logs[6:] / 2), 2)
+        return Prior(Variances(*np.exp(logs[:5])), np.exp(membership @ logs[5:] / 2), 2)
 
     def likelihood(logs):
         prior = prior_at(logs)
         u = sample.offsets * prior.scales
-        system = prior.covariance(u, u) + np.diag(prior.misfit(u) + prior.noise(sample))
+        system = prior.covariance(u, u) + np.diag(prior.noise(sample))
         fit = sample.values @ np.linalg.solve(system, sample.values)
         return -(fit + np.linalg.slogdet(system)[1]) / 2
 
-    logs = np.random.default_rng(2).uniform(-1, 1, 9)
+    logs = np.random.default_rng(2).uniform(-1, 1, 8)
     gradient, _ = priors._likelihood_slopes(prior_at(logs), sample, membership)
-    differences = [(likelihood(logs + h) - likelihood(logs - h)) / 2e-5 for h in 1e-5 * np.eye(9)]
+    differences = [(likelihood(logs + h) - likelihood(logs - h)) / 2e-5 for h in 1e-5 * np.eye(8)]
     assert_allclose(gradient, differences, atol=1e-5)
 
 
