@@ -104,6 +104,8 @@ def parse_dimension(name: str, spec: Any) -> Dimension:
 
 
 def _doubt(spec: tuple[Any, ...] | list[Any]) -> str | None:
+    if isinstance(spec, list) and len(spec) == 1 and _is_range(spec[0]):
+        return None  # the way to write a constant
     if holds(spec, _is_dimension if isinstance(spec, list) else _is_range):
         return (
             "these are choices, so the ranges among them are handed over as objects, not tuned. "
