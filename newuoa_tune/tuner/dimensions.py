@@ -10,10 +10,11 @@ import math
 import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Set
-from dataclasses import KW_ONLY, astuple, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from functools import cached_property
 from itertools import islice
 from numbers import Integral
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ MAX_CHOICES = 1_000_000
 _GRID_TOLERANCE = 1e-8  # of a step, as in Optuna
 _TAIL = 0.005  # probability cut from each unbounded end of a distribution
 _NARROW = 1e-6  # of its low end: over so narrow a range a logarithm is straight, but loses digits
+_FIELDS = attrgetter("low", "high", "log", "step")
 _HAIR = 1e-12  # so fine that a minimum on a bound is still found to 1e-8
 
 
@@ -208,10 +210,11 @@ class OpenReal(Real):
     """
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Real) and astuple(self) == astuple(other)
+        return isinstance(other, Real) and _FIELDS(self) == _FIELDS(other)
 
     __hash__ = Real.__hash__
 
+    @cached_property
     def _inner_ends(self) -> tuple[float, float]:
         low, high = self.low, self.high
         if self.step is not None:
@@ -222,13 +225,13 @@ class OpenReal(Real):
         return (first, last) if first <= last else (low, high)
 
     def _encode(self, value: Any) -> float:
-        first, last = self._inner_ends()
+        first, last = self._inner_ends
         if is_number(value) and value in (first, last):
             value = self.low if value == first else self.high
         return super()._encode(value)
 
     def _decode(self, coordinate: float) -> float:
-        first, last = self._inner_ends()
+        first, last = self._inner_ends
         return min(max(super()._decode(coordinate), first), last)
 
 

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .dimensions import Array
 from .features import squared_distances
-from .prior import REMAINDER_RATE, Prior, Sample, invert
+from .prior import REMAINDER_RATE, Prior, Sample, Solver, with_diagonal
 
 _MANY_COLUMNS = 200
 
@@ -29,13 +31,18 @@ class Quadratics(NamedTuple):
 class Model:
     """The posterior of a function, given a sample and a prior."""
 
-    def __init__(self, sample: Sample, prior: Prior) -> None:
+    def __init__(self, sample: Sample, prior: Prior, remainder: Array | None = None) -> None:
         self.sample, self.prior = sample, prior
-        self._u = sample.offsets * prior.scales
-        self._terms = prior.terms(self._u, self._u)
+        self._u = u = sample.offsets * prior.scales
+        self._remainder = prior.remainder(u, u)[0] if remainder is None else remainder
         self.noise = prior.noise(sample)
-        self._inverse = invert(prior.total(self._terms), self.noise)
-        self._multipliers = self._inverse @ sample.values  # Powell's lambda
+        self._system = with_diagonal(prior.covariance(u, u, self._remainder), self.noise)
+        self._solve = Solver(self._system).solve
+        self._multipliers = self._solve(sample.values)  # Powell's lambda
+
+    def recentred(self, offsets: Array) -> Model:
+        """The model of the same trials, given their offsets from another centre."""
+        return Model(replace(self.sample, offsets=offsets), self.prior, self._remainder)
 
     def denoised(self, noise: Array) -> Array:
         """The sample's values, less the part of each that is due to noise of these variances."""
@@ -48,15 +55,15 @@ class Model:
         """
         prior, v = self.prior, offsets * self.prior.scales
         links = prior.covariance(v, self._u)
-        weights = links @ self._inverse
+        weights = self._solve(links)
         variance = prior.variance(v) - (weights * links).sum(axis=1)
         if visited is not None and len(visited):
             p = visited * prior.scales
             back = prior.covariance(self._u, p)
-            among = prior.covariance(p, p) - back.T @ self._inverse @ back
+            among = prior.covariance(p, p) - self._solve(back.T) @ back
             across = prior.covariance(v, p) - weights @ back
-            inverse = invert(among, np.full(len(p), self.noise.mean()))
-            variance -= ((across @ inverse) * across).sum(axis=1)
+            solver = Solver(with_diagonal(among, self.noise.mean()))
+            variance -= (solver.solve(across) * across).sum(axis=1)
         return links @ self._multipliers, np.sqrt(np.maximum(variance, 1e-9))
 
     def trends(self, amplitudes: Array, rng: np.random.Generator) -> Quadratics:
@@ -72,10 +79,8 @@ class Model:
 
         gradients = np.sqrt(weights.linear) * draw(u.shape[1])
         bends = np.sqrt(weights.diagonal) * draw(n)
-        rest = draw(len(u)) @ _root(self._terms.parts[3] + np.diag(self.noise)).T
-        multipliers = (
-            self.sample.values - gradients @ u.T - bends @ squares.T - rest
-        ) @ self._inverse
+        rest = draw(len(u)) @ _root(with_diagonal(self._remainder, self.noise)).T
+        multipliers = self._solve(self.sample.values - gradients @ u.T - bends @ squares.T - rest)
         gradients += weights.linear * multipliers @ u
         bends += weights.diagonal * multipliers @ squares
         hessians = (2 * weights.cross * multipliers[:, None] * u.T[:n]) @ u  # Powell's (3.8)
@@ -102,13 +107,12 @@ class Model:
         count, width = links.shape
         draws = amplitudes * rng.standard_normal((len(amplitudes), width))
         if width <= _MANY_COLUMNS:
-            return draws @ _root(variance * np.eye(width) - links.T @ self._inverse @ links).T
+            return draws @ _root(variance * np.eye(width) - self._solve(links.T) @ links).T
         # Matheron's rule again takes a root in the trials, not in the columns.
         gradients = np.sqrt(variance) * draws
-        covariance = self.prior.total(self._terms) + np.diag(self.noise)
         rest = amplitudes * rng.standard_normal((len(amplitudes), count))
-        rest = rest @ _root(covariance - links @ links.T / variance).T
-        return gradients - (gradients @ links.T / variance + rest) @ self._inverse @ links
+        rest = rest @ _root(self._system - links @ links.T / variance).T
+        return gradients - self._solve(gradients @ links.T / variance + rest) @ links
 
     def _unscaled(self, gradients: Array, hessians: Array, diagonals: Array) -> Quadratics:
         scales, ordered = self.prior.scales, np.arange(self.prior.n_numeric)
@@ -118,8 +122,8 @@ class Model:
 
 def _root(covariance: Array) -> Array:
     """A matrix R with R R' equal to the covariance."""
-    try:
-        return np.linalg.cholesky(covariance)
-    except np.linalg.LinAlgError:
-        variances, directions = np.linalg.eigh(covariance)
-        return directions * np.sqrt(np.maximum(variances, 0.0))
+    factor, failed = lapack.dpotrf(covariance, lower=True)
+    if not failed:
+        return factor
+    variances, directions = np.linalg.eigh(covariance)
+    return directions * np.sqrt(np.maximum(variances, 0.0))

@@ -72,25 +72,43 @@ class Prior:
 
     def terms(self, u: Array, v: Array) -> _Terms:
         weights, n = self.variances, self.n_numeric
-        products, uu, vv = u @ v.T, u * u, v * v
-        squares = uu.sum(axis=1)[:, None] + vv.sum(axis=1) - 2 * products
-        r = np.sqrt(REMAINDER_RATE * np.abs(squares))
-        decay = weights.remainder * np.exp(-r)
-        slope = (1 + r) * decay
+        products = u @ v.T
+        remainder, slope = self.remainder(u, v)
         parts = (
             weights.linear * products,
-            (weights.diagonal * uu[:, :n]) @ vv[:, :n].T,
+            (weights.diagonal * u[:, :n] ** 2) @ (v[:, :n] ** 2).T,
             weights.cross * products * products,
-            slope + r * r * decay / 3,
+            remainder,
         )
         return _Terms(products, parts, REMAINDER_RATE / 3 * slope)
 
-    def covariance(self, u: Array, v: Array) -> Array:
-        return self.total(self.terms(u, v))
+    def remainder(self, u: Array, v: Array) -> tuple[Array, Array]:
+        """The remainder's covariance, which does not depend on the centre, and its first part."""
+        # Temporary matrices would double the cost, here and in `covariance`.
+        r = (-2 * REMAINDER_RATE * u) @ v.T
+        r += REMAINDER_RATE * (u * u).sum(axis=1)[:, None]
+        r += REMAINDER_RATE * (v * v).sum(axis=1)
+        np.sqrt(np.abs(r, out=r), out=r)
+        decay = np.exp(-r)
+        decay *= self.variances.remainder
+        first = r * decay
+        r *= first
+        r *= 1 / 3
+        first += decay
+        r += first
+        return r, first
 
-    def total(self, terms: _Terms) -> Array:
-        linear, diagonal, cross, remainder = terms.parts
-        return linear + diagonal + cross + remainder + self.variances.constant
+    def covariance(self, u: Array, v: Array, remainder: Array | None = None) -> Array:
+        """The sum of the `terms` and the constant."""
+        weights, n = self.variances, self.n_numeric
+        products = u @ v.T
+        total = weights.cross * products
+        total += weights.linear
+        total *= products
+        total += (weights.diagonal * u[:, :n] ** 2) @ (v[:, :n] ** 2).T
+        total += self.remainder(u, v)[0] if remainder is None else remainder
+        total += weights.constant
+        return total
 
     def variance(self, u: Array) -> Array:
         """The diagonal of ``covariance(u, u)``."""
@@ -104,14 +122,30 @@ class Prior:
         return self.variances.noise * sample.noise_shape + sample.known_noise
 
 
-def invert(covariance: Array, diagonal: Array) -> Array:
-    """The inverse of a covariance with a diagonal added, which is raised if rounding demands it."""
-    system = covariance + np.diag(diagonal)
-    factor, failed = lapack.dpotrf(system, lower=True)
-    if failed:
-        return np.linalg.pinv(system, hermitian=True)
-    half = lapack.dtrtri(factor, lower=True)[0]
-    return half.T @ half
+def with_diagonal(covariance: Array, diagonal: Array | float) -> Array:
+    system = covariance.copy()
+    system.flat[:: len(system) + 1] += diagonal
+    return system
+
+
+class Solver:
+    """Divides by a covariance matrix, as far as rounding has left that possible."""
+
+    def __init__(self, system: Array) -> None:
+        self._factor, failed = lapack.dpotrf(system, lower=True)
+        self._pseudo_inverse = np.linalg.pinv(system, hermitian=True) if failed else None
+
+    def solve(self, rows: Array) -> Array:
+        """``rows @ inverse``."""
+        if self._pseudo_inverse is not None:
+            return rows @ self._pseudo_inverse
+        return lapack.dpotrs(self._factor, rows.T, lower=True)[0].T
+
+    def inverse(self) -> Array:
+        if self._pseudo_inverse is not None:
+            return self._pseudo_inverse
+        half = lapack.dtrtri(self._factor, lower=True)[0]
+        return half.T @ half
 
 
 def fit_prior(sample: Sample, axes: Indices, n_active: float) -> Prior:
@@ -150,7 +184,8 @@ def _likelihood_slopes(prior: Prior, sample: Sample, membership: Array) -> tuple
     """
     weights, u = prior.variances, sample.offsets * prior.scales
     terms = prior.terms(u, u)
-    inverse = invert(prior.total(terms), prior.noise(sample))
+    covariance = prior.covariance(u, u, terms.parts[3])
+    inverse = Solver(with_diagonal(covariance, prior.noise(sample))).inverse()
     a = inverse @ sample.values
     w = np.outer(a, a) - inverse
     noise = weights.noise * sample.noise_shape

@@ -29,7 +29,7 @@ Method = Literal["auto", "newuoa"]
 
 _SEPARATION = 0.02  # radii; a point any nearer to a known one is a last resort
 _RECENT = 1000  # trials, finished and pending each, that count as known in that sense
-_ALWAYS_REFIT, _REFIT_EVERY = 16, 4  # trials
+_REFITS = {16: 4, 48: 8, 96: 16}  # from so many trials on, a prior serves so many
 
 
 def check_method(method: Any) -> Method:
@@ -176,9 +176,10 @@ class Proposer:
 
     def _prior(self, history: History) -> Prior | None:
         """The prior of a recent part of the history: a fit is dear, so it serves a few trials."""
-        if len(history) < _ALWAYS_REFIT:
+        interval = max((k for count, k in _REFITS.items() if len(history) >= count), default=0)
+        if not interval:
             return None
-        rows = slice(len(history) - len(history) % _REFIT_EVERY)
+        rows = slice(len(history) - len(history) % interval)
         if (key := self._hidden[rows].tobytes()) not in self._priors:
             earlier = history.take(rows)
             if not self._has_contrast(earlier):

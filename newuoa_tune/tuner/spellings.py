@@ -175,7 +175,7 @@ def _from_list(spec: Any) -> Categorical:
 def _from_optuna(spec: Any) -> Dimension:
     if hasattr(spec, "choices"):
         return Categorical(spec.choices)
-    kind = Integer if "Int" in type(spec).__name__ else Real
+    kind = Integer if "Int" in type(spec).__name__ else OpenReal
     return kind(spec.low, spec.high, log=spec.log, step=spec.step)
 
 

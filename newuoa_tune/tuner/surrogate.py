@@ -148,8 +148,7 @@ class Surrogate(Evidence):
         beliefs = np.where(self._contenders[self.rows], self.loss.denoised(noise), np.inf)
         if (best := int(self.rows[beliefs.argmin()])) != self.centre:
             self.centre = best
-            sample = replace(self.loss.sample, offsets=self._vectors[self.rows] - self.origin)
-            self.loss = Model(sample, self.loss.prior)
+            self.loss = self.loss.recentred(self._vectors[self.rows] - self.origin)
 
     def _fit_limit(self, column: Array) -> tuple[Model, float]:
         rows = self._window(np.flatnonzero(~np.isnan(column) & self._shown), np.abs(column))

@@ -85,8 +85,8 @@ def test_blas_runs_on_one_thread_and_is_restored(monkeypatch):
     def threads():
         return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
-    seen, invert = set(), priors.invert
-    monkeypatch.setattr(priors, "invert", lambda *args: seen.update(threads()) or invert(*args))
+    seen, solver = set(), priors.Solver
+    monkeypatch.setattr(priors, "Solver", lambda *args: seen.update(threads()) or solver(*args))
     with threadpool_limits(2):
         before = threads()
         tune(unit_box(2), bowl, 4)

@@ -83,6 +83,7 @@ def test_distributions_are_searched_far_into_their_tails(spec, sign):
         (stats.gamma(1e-3), 0, math.inf),
         (stats.expon(1e6, 1e-6), 1e6, math.inf),
         (stats.weibull_max(0.01), -math.inf, 0),
+        (od.FloatDistribution(0, 4), 0, 4),
     ],
 )
 @pytest.mark.parametrize("sign", [1, -1])
