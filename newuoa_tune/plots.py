@@ -1,4 +1,4 @@
-"""Pictures of a fitted `NewuoaSearchCV` or of a `Tuner`. They need the ``plot`` extra."""
+"""Pictures of a `NewuoaSearchCV`, a `Tuner` or an Optuna study. They need the ``plot`` extra."""
 
 from __future__ import annotations
 
@@ -25,8 +25,8 @@ def plot_convergence(source: Any, *, ax: Axes | None = None) -> Axes:
 
     Parameters
     ----------
-    source : NewuoaSearchCV or Tuner
-        A fitted or interrupted search, or a tuner that has been told results.
+    source : NewuoaSearchCV, Tuner or optuna.Study
+        A fitted or interrupted search, a tuner that has been told results, or any sampler's study.
     ax : matplotlib.axes.Axes, optional
         Where to draw; a new figure by default.
 
@@ -36,7 +36,8 @@ def plot_convergence(source: Any, *, ax: Axes | None = None) -> Axes:
     """
     record = record_of(source)
     is_new, ax = ax is None, canvas.one_axes(ax)
-    numbers, bests = np.arange(1.0, len(record.losses) + 1), np.fmin.accumulate(record.losses)
+    numbers = np.arange(1.0, len(record.losses) + 1)
+    bests = np.fmin.accumulate(np.where(record.history.eligible, record.losses, np.nan))
     ax.step(numbers, record.sign * bests, where="post", color=drawing.BLUE, label="best so far")
     drawing.draw_trials(
         ax, record, np.full(len(numbers), True), numbers, is_log=drawing.spans_decades(record)
@@ -57,8 +58,8 @@ def plot_parameters(
 
     Parameters
     ----------
-    source : NewuoaSearchCV or Tuner
-        A fitted or interrupted search, or a tuner that has been told results.
+    source : NewuoaSearchCV, Tuner or optuna.Study
+        A fitted or interrupted search, a tuner that has been told results, or any sampler's study.
     names : str or list of str, optional
         The parameters to draw; by default all that have more than one value.
     ax : matplotlib.axes.Axes, or an array or list of them, optional
@@ -107,8 +108,8 @@ def plot_contour(
 
     Parameters
     ----------
-    source : NewuoaSearchCV or Tuner
-        A fitted or interrupted search, or a tuner that has been told results.
+    source : NewuoaSearchCV, Tuner or optuna.Study
+        A fitted or interrupted search, a tuner that has been told results, or any sampler's study.
     x, y : str, optional
         The parameters. By default those of the best setting that mattered most.
     ax : matplotlib.axes.Axes, optional

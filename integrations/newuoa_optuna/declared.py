@@ -13,6 +13,7 @@ from optuna.distributions import (
 )
 
 from newuoa_tune.tuner.dimensions import Categorical, Dimension, Integer, OpenReal, Real, is_number
+from newuoa_tune.tuner.nesting import holds
 from newuoa_tune.tuner.spellings import parse_dimension
 
 _LONGEST_SCAN = 100_000  # steps of one grid, in search of two values that are on another
@@ -32,7 +33,7 @@ def parse_search_space(search_space: Any) -> dict[str, BaseDistribution]:
 def _distribution(name: str, spec: Any) -> BaseDistribution:
     if isinstance(spec, BaseDistribution):
         return spec
-    if _has_inner_range(spec):
+    if holds(getattr(spec, "choices", spec), lambda x: isinstance(x, Dimension | BaseDistribution)):
         raise ValueError(
             f"search_space[{name!r}]: an Optuna parameter is one number or choice, so it cannot "
             "hold ranges. Give each range its own name, and combine the values in the objective."
@@ -51,16 +52,6 @@ def _distribution(name: str, spec: Any) -> BaseDistribution:
     raise ValueError(
         f"search_space[{name!r}]: Optuna has only ranges and choices; "
         "write a FloatDistribution, an IntDistribution or a CategoricalDistribution."
-    )
-
-
-def _has_inner_range(spec: Any) -> bool:
-    if isinstance(spec, Mapping):
-        spec = list(spec.values())
-    elif isinstance(spec, Categorical):
-        spec = spec.choices
-    return isinstance(spec, list | tuple) and any(
-        isinstance(part, Dimension | BaseDistribution) or _has_inner_range(part) for part in spec
     )
 
 

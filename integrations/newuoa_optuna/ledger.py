@@ -87,6 +87,8 @@ class Ledger:
         self.ranges: dict[str, RangeLog] = {}
         self.complete: list[FrozenTrial] = []
         """Those of the finished trials that have a finite, final value."""
+        self.first: FrozenTrial | None = None
+        """The lowest-numbered trial that has ended with parameters, even if it was lost."""
         self._count = 0
         self._last: FrozenTrial | None = None
         self._evicted: set[str] = set()
@@ -110,6 +112,7 @@ class Ledger:
         self.unfinished = [trial for trial in changed if not trial.state.is_finished()]
         if new:
             self._last = new[-1]
+            self.first = min([self.first or new[0], *new], key=lambda trial: trial.number)
             self._add_ranges(new)
         if new := list(filter(self._is_telling, new)):
             self.finished += new

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import copy
 import math
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -16,17 +17,16 @@ from optuna.samplers import BaseSampler
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
-from newuoa_tune.tuner.proposer import Proposer, check_noise, check_seed
-from newuoa_tune.tuner.space import Space
+from newuoa_tune.insight.display import Summary, show_if_discarded
+from newuoa_tune.insight.record import Record
 
-from . import advice, failures, host
-from .declared import parse_search_space
-from .ledger import Ledger
-from .parameters import UNKNOWN, Parameter, check_count
+from . import advice, failures, host, report
+from .options import ConstraintsFunc, Options
+from .parameters import UNKNOWN, Parameter
 from .plan import Plan
 from .search import Search
 
-_INTERNALS = {"_declared", "_seed", "_noise", "_constraints_func", "_lock", "_cache", "_said"}
+_INTERNALS = {"_options", "_lock", "_cache", "_said"}
 _CLAIMS = 4  # attempts at a point of one's own; an exhausted space has none
 
 
@@ -50,6 +50,9 @@ class NewuoaSampler(BaseSampler):
     constraints_func : callable, optional
         Takes each complete or pruned ``FrozenTrial`` and returns a sequence of floats. The trial
         is feasible if none is above 0, as with ``TPESampler``.
+    method : {"auto", "newuoa"}, default="auto"
+        "newuoa" runs Powell's method itself from the study's first trial. It suits a smooth, exact
+        objective of numbers, and more than a few dozen trials.
 
     Examples
     --------
@@ -67,31 +70,18 @@ class NewuoaSampler(BaseSampler):
         *,
         seed: int | None = None,
         noise: Literal["auto"] | float = "auto",
-        constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
+        constraints_func: ConstraintsFunc | None = None,
+        method: Literal["auto", "newuoa"] = "auto",
     ) -> None:
-        self._declared = parse_search_space(search_space)
-        check_count(Parameter.of(*item) for item in self._declared.items())
-        self._seed = check_seed(seed)
-        self._noise = check_noise(noise)
-        if constraints_func is not None and not callable(constraints_func):
-            raise ValueError(
-                "constraints_func must be None or a function from a trial to a list of floats; "
-                f"got {constraints_func!r}."
-            )
-        self._constraints_func = constraints_func
+        self._options = Options.check(search_space, seed, noise, constraints_func, method)
         self._lock = threading.Lock()
         self._cache: tuple[tuple[Any, ...], Search] | None = None
         self._said: set[str] = set()
 
     def __getstate__(self) -> dict[str, Any]:
         """The arguments and what a subclass has added, so that a pickle outlives the internals."""
-        return {
-            "search_space": self._declared,
-            "seed": self._seed,
-            "noise": "auto" if self._noise is None else self._noise,
-            "constraints_func": self._constraints_func,
-            "attributes": {k: value for k, value in vars(self).items() if k not in _INTERNALS},
-        }
+        added = {name: value for name, value in vars(self).items() if name not in _INTERNALS}
+        return {**self._options.arguments(), "attributes": added}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         NewuoaSampler.__init__(self, **{k: v for k, v in state.items() if k != "attributes"})
@@ -126,6 +116,29 @@ class NewuoaSampler(BaseSampler):
             )
         return copy.deepcopy(trial)
 
+    def summary(self, study: Study) -> Summary:
+        """Report what a study found.
+
+        The report gives the best setting and its gain, the parameters that mattered, the best
+        values on a bound, the failures, and the number of trials in each state. As a statement of
+        its own, the call shows it once. If the result is kept or passed on, nothing is printed.
+
+        Parameters
+        ----------
+        study : optuna.Study
+            A study with one objective and a finished trial, run by any sampler.
+
+        Returns
+        -------
+        report
+            ``str(report)`` is the text, and a notebook displays it as HTML. The wording is meant
+            for people, and may change. ``report.importances`` has the parameters' shares.
+        """
+        with self._search(study) as (search, _):
+            summary = report.summarise(study, search)
+        show_if_discarded(summary, sys._getframe(1))
+        return summary
+
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
@@ -143,7 +156,7 @@ class NewuoaSampler(BaseSampler):
             stored = trials[trial.number]
             plan = _claim(study, trial, search, lambda: search.plan(stored, search_space))
             self._warn(advice.about_names(search.ledger))
-            if self._constraints_func is None:
+            if self._options.constraints_func is None:
                 self._warn(advice.about_constraints(search.ledger))
             return search.values(plan, search_space)
 
@@ -155,7 +168,7 @@ class NewuoaSampler(BaseSampler):
         param_distribution: BaseDistribution,
     ) -> Any:
         """Choose a parameter that was not foreseen, given the others. Optuna calls this."""
-        if (declared := self._declared.get(param_name)) is not None:
+        if (declared := self._options.search_space.get(param_name)) is not None:
             self._warn(advice.about_values(param_name, declared, param_distribution))
         wanted = Parameter.of(param_name, param_distribution, declared)
         with self._search(study) as (search, trials):
@@ -177,15 +190,17 @@ class NewuoaSampler(BaseSampler):
             record = failures.Failure.current().record()
             host.set_system_attr(study, trial, failures.KEY, record)
             ended.system_attrs = {**trial.system_attrs, failures.KEY: record}
-        elif self._constraints_func is not None:
-            _store_constraints(study, trial, self._constraints_func)
-        if not self._noise and self._may_exhaust(study, trial):
+        elif self._options.constraints_func is not None:
+            _store_constraints(study, trial, self._options.constraints_func)
+        if not self._options.noise and self._may_exhaust(study, trial):
             self._stop_if_exhausted(study, ended)
 
     def _may_exhaust(self, study: Study, trial: FrozenTrial) -> bool:
         """False for most trials, which saves reading the storage."""
         continuous = {name for name, d in trial.distributions.items() if _is_continuous(d)}
-        restricted = {name for name, d in self._declared.items() if not _is_continuous(d)}
+        restricted = {
+            name for name, d in self._options.search_space.items() if not _is_continuous(d)
+        }
         return bool(trial.params) and continuous <= {*restricted, *host.pinned_params(study)}
 
     def _stop_if_exhausted(self, study: Study, last: FrozenTrial) -> None:
@@ -213,15 +228,20 @@ class NewuoaSampler(BaseSampler):
                 search = self._cache[1]
             else:
                 sign = -1.0 if study.direction == StudyDirection.MAXIMIZE else 1.0
-                proposer = Proposer(Space([]), self._seed, self._noise)
-                is_constrained = self._constraints_func is not None
-                search = Search(Ledger(sign, self._declared), proposer, is_constrained)
+                search = Search(self._options, sign)
             self._cache = None  # an interrupt must not leave a half-updated cache behind
             trials = host.all_trials(study)
             search.ledger.update(trials)
             search.pinned = host.pinned_params(study)
             yield search, trials
             self._cache = identity, search
+
+
+def record_of(study: Study) -> Record:
+    """The study for the plots, read with its own sampler's arguments if that is one of ours."""
+    ours = (sampler for sampler in host.samplers(study) if isinstance(sampler, NewuoaSampler))
+    with (next(ours, None) or NewuoaSampler(seed=0))._search(study) as (search, _):
+        return report.record_of(study, search)
 
 
 def _claim(study: Study, trial: FrozenTrial, search: Search, choose: Callable[[], Plan]) -> Plan:
@@ -242,9 +262,7 @@ def _claim(study: Study, trial: FrozenTrial, search: Search, choose: Callable[[]
     return plan
 
 
-def _store_constraints(
-    study: Study, trial: FrozenTrial, constraints_func: Callable[[FrozenTrial], Sequence[float]]
-) -> None:
+def _store_constraints(study: Study, trial: FrozenTrial, constraints_func: ConstraintsFunc) -> None:
     """Store them where Optuna's samplers do. Like those, store None if there are none to be had."""
     stored = None
     try:

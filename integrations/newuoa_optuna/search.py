@@ -13,14 +13,14 @@ from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
 from newuoa_tune.tuner.design import design_coordinate
-from newuoa_tune.tuner.dimensions import Array
+from newuoa_tune.tuner.dimensions import Array, Categorical
 from newuoa_tune.tuner.history import History
 from newuoa_tune.tuner.proposer import Proposer
-from newuoa_tune.tuner.space import Space
 
 from . import host
 from .failures import cause_of
-from .ledger import Ledger
+from .ledger import Ledger, Rows
+from .options import Options
 from .parameters import UNKNOWN, Parameter, are_alike, check_count
 from .plan import VERSION, Plan
 from .ranges import may_be_wider
@@ -36,14 +36,14 @@ _ATTEMPTS = 10  # at a point that is not an old setting in disguise
 class Search:
     """Answers questions about the trials last given to `ledger.update`. Not thread-safe."""
 
-    def __init__(self, ledger: Ledger, proposer: Proposer, needs_constraints: bool) -> None:
-        self.ledger = ledger
+    def __init__(self, options: Options, sign: float) -> None:
+        self.options = options
+        self.ledger = Ledger(sign, options.search_space)
         self.pinned: Mapping[str, Any] = {}
         """The values that another sampler imposes on every trial."""
         self.asked: dict[str, BaseDistribution] = {}
         """What the objective has asked of this very sampler. Stored trials may be another's."""
-        self._proposer = proposer
-        self._needs_constraints = needs_constraints
+        self._proposer: Proposer | None = None
 
     def parameters(self) -> dict[str, Parameter]:
         """Every parameter that a trial has asked for, or that was declared."""
@@ -52,10 +52,15 @@ class Search:
         for trial in ledger.unfinished:
             found = self._with(found, trial.distributions)
         found = self._with(found, ledger.declared)
-        for name in self.pinned.keys() & ledger.ranges.keys():
-            if found[name].dependent or name in ledger.declared:  # the value has to have a place
-                found[name] = Parameter.of(name, ledger.ranges[name].finest.distribution)
-        return found
+        return found | {n: self._pinned(found[n]) for n in self.pinned if n in found}
+
+    def _pinned(self, parameter: Parameter) -> Parameter:
+        """The parameter in a form that has one lasting place for its imposed value."""
+        name, log = parameter.name, self.ledger.ranges.get(parameter.name)
+        if self.options.method == "newuoa":  # the engine would ask for other values in vain
+            return Parameter(name, parameter.distribution, Categorical([self.pinned[name]]))
+        is_plain = not parameter.dependent and parameter.declared is None
+        return parameter if is_plain or log is None else Parameter.of(name, log.finest.distribution)
 
     def _with(
         self, known: dict[str, Parameter], distributions: Mapping[str, BaseDistribution]
@@ -113,7 +118,7 @@ class Search:
         """The middle of a new range, unless an earlier trial may be choosing it just now."""
         is_alone = all(other.number >= trial.number for other in self.ledger.unfinished)
         number = 0 if is_alone else trial.number
-        return design_coordinate(parameter.dimension, parameter.name, self._proposer.seed, number)
+        return design_coordinate(parameter.dimension, parameter.name, self.options.seed, number)
 
     def _plan(self, trial: FrozenTrial, parameters: Mapping[str, Parameter]) -> Plan:
         plan = Plan()
@@ -135,39 +140,50 @@ class Search:
         return plan
 
     def _propose(self, survey: Survey, number: int, fixed: Array) -> Array:
-        if survey.space.axes != self._proposer.space.axes:
-            self._proposer = self._proposer_for(survey.space)
-        history = self._history(survey)
+        proposer, history = self._proposer_for(survey), self.judged(survey.history)
         for _ in range(_ATTEMPTS):
-            point = self._proposer.propose(history, number, fixed)
+            point = proposer.propose(history, number, fixed)
             if point is None:
                 break
             if not survey.rows_at(pin(point, fixed)):
                 return point
             history = replace(history, pending=np.vstack([history.pending, point]))
-        setting = choose_again(self._settings(survey, number, fixed), self._proposer.noise)
+        setting = choose_again(self._settings(survey, number, fixed), self.options.noise)
         if setting.count:
             host.logger.info(f"Trial {number} repeats a setting, as no new one is left.")
         return setting.point
 
-    def _proposer_for(self, space: Space) -> Proposer:
-        return Proposer(space, self._proposer.seed, self._proposer.noise)
+    def _proposer_for(self, survey: Survey) -> Proposer:
+        """The last proposer if it still fits, since a new one has to replay every trial."""
+        options, old, start = self.options, self._proposer, self._start(survey)
+        if old is None or old.space.axes != survey.space.axes or not _are_same(old.start, start):
+            self._proposer = old = Proposer(
+                survey.space, options.seed, options.noise, method=options.method, start=start
+            )
+        return old
 
-    def _history(self, survey: Survey) -> History:
+    def _start(self, survey: Survey) -> Array | None:
+        """Where the engine begins: at the study's first trial, which every worker can see."""
+        if self.options.method != "newuoa":
+            return None
+        begun = [trial for trial in self.ledger.unfinished if trial.params or Plan.read(trial)]
+        firsts = sorted([*begun, *filter(None, [self.ledger.first])], key=lambda t: t.number)
+        return Rows.of(firsts[:1], survey.parameters).points[0] if firsts else None
+
+    def judged(self, history: History) -> History:
         """As with TPE, a trial that `constraints_func` has not judged is not taken for feasible."""
-        history = survey.history
-        if not (self._needs_constraints and history.constraints.size):
+        if self.options.constraints_func is None or not history.constraints.size:
             return history
         is_unjudged = np.isnan(history.constraints).all(axis=1) & history.succeeded
         return replace(history, estimated=history.estimated | is_unjudged)
 
     def _settings(self, survey: Survey, number: int, fixed: Array) -> Iterator[Setting]:
-        rng = np.random.default_rng([self._proposer.seed, number])
+        rng = np.random.default_rng([self.options.seed, number])
         return (Setting.of(survey, *found) for found in survey.settings(fixed, rng))
 
     def is_exhausted(self, last: FrozenTrial) -> bool:
         """Whether nothing is left once this trial has ended. Running ones may reveal more."""
-        ledger, parameters = self.ledger, self.parameters()
+        ledger, parameters = self.ledger, self._with(self.parameters(), last.distributions)
         for name, distribution in last.distributions.items():
             if not (name in self.pinned or parameters[name].dependent):
                 parameters[name] = parameters[name].under(distribution)
@@ -191,6 +207,12 @@ class Search:
         if not self.ledger.finished:
             return None
         survey = Survey.of(self.ledger, self.parameters().values(), keep_gone=True)
-        history, rows = pool(self._history(survey), self._proposer.noise)
-        index = self._proposer_for(survey.space).recommend(history)
+        history, rows = pool(self.judged(survey.history), self.options.noise)
+        index = self._proposer_for(survey).recommend(history)
         return None if index is None else self.ledger.finished[rows[index]]
+
+
+def _are_same(first: Array | None, second: Array | None) -> bool:
+    if first is None or second is None:
+        return first is second
+    return np.array_equal(first, second, equal_nan=True)

@@ -35,6 +35,23 @@ def _scatter(ax: Axes, places: Any, label: str, style: dict[str, Any]) -> None:
         ax.scatter(*places, label=label, **style)
 
 
+def _kinds(record: Record, style: dict[str, Any]) -> list[tuple[str, Mask, dict[str, Any]]]:
+    """The trials that have a value, by label and style. Those that cannot be best are hollow."""
+    history = record.history
+    cut_short = history.succeeded & history.estimated
+    hollow = style | {"color": "none", "edgecolors": style.get("edgecolors", "0.35")}
+    hollow |= {"linewidths": 0.9}
+    return [
+        (record.unit, history.eligible, style),
+        ("dropped" if record.unit == "candidate" else "pruned", cut_short, hollow),
+        (
+            "infeasible",
+            history.succeeded & ~history.eligible & ~cut_short,
+            hollow | {"marker": "s"},
+        ),
+    ]
+
+
 def _fence(record: Record) -> float:
     """The worst loss that is drawn to scale. A few awful ones would flatten all the rest."""
     losses = np.unique(record.losses[record.history.succeeded])
@@ -58,7 +75,9 @@ def draw_trials(ax: Axes, record: Record, rows: Mask, places: Array, is_log: boo
     losses, fence = record.losses[rows], np.nanmax(record.losses) if is_log else _fence(record)
     values, shown = record.sign * losses, losses <= fence
     is_best = np.flatnonzero(rows) == record.best()
-    _scatter(ax, (places[shown], values[shown]), record.unit, _TRIAL)
+    for label, kind, style in _kinds(record, _TRIAL):
+        marked = kind[rows] & shown
+        _scatter(ax, (places[marked], values[marked]), label, style)
     _scatter(ax, (places[is_best], values[is_best]), "best", _BEST)
     ax.set_ylabel(literal(record.quantity))
     least = np.fmin.reduce(record.losses)
@@ -83,7 +102,8 @@ def draw_points(ax: Axes, record: Record, across: Ruler, up: Ruler) -> None:
     rows = record.having(across.axis, up.axis)
     places = np.array([spread(across, rows), spread(up, rows)])
     failed, is_best = np.isnan(record.losses[rows]), np.flatnonzero(rows) == record.best()
-    _scatter(ax, places[:, ~failed], record.unit, _POINT)
+    for label, kind, style in _kinds(record, _POINT):
+        _scatter(ax, places[:, kind[rows]], label, style)
     _scatter(ax, places[:, failed], "failed", _FAILED)
     _scatter(ax, places[:, is_best], "best", _BEST | {"clip_on": False})
 

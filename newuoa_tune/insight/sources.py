@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import sys
+from importlib import import_module
 from typing import Any
 
 from ..tuner.tuner import Tuner
@@ -9,7 +11,7 @@ from .record import Record, describe
 
 
 def record_of(source: Any) -> Record:
-    """Read a `Tuner`, or a search that has finished at least one candidate."""
+    """Read a `Tuner`, a search or an Optuna study that has at least one result."""
     if isinstance(source, Tuner):
         if not source.trials:
             raise ValueError("The tuner has no trials yet; tell it some results first.")
@@ -17,4 +19,8 @@ def record_of(source: Any) -> Record:
         return Record(source._space, history, 1.0, "loss", "trial", source._proposer.noise)
     if hasattr(source, "_findings"):
         return source._findings().record
-    raise TypeError(f"Expected a fitted NewuoaSearchCV or a Tuner; got {describe(source)}.")
+    if isinstance(source, getattr(sys.modules.get("optuna"), "Study", ())):
+        return import_module("newuoa_optuna.sampler").record_of(source)
+    raise TypeError(
+        f"Expected an Optuna study, a fitted NewuoaSearchCV or a Tuner; got {describe(source)}."
+    )

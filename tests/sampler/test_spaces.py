@@ -234,6 +234,7 @@ def test_choices_that_optuna_takes_for_equal_are_each_tried():
         ({"search_space": {"x": (Real(0, 1), Real(1, 2))}}, "own name"),
         ({"search_space": {"x": [{0: 1, 1: Real(1, 2)}]}}, "own name"),
         ({"constraints_func": [0.0]}, "constraints_func"),
+        ({"method": "bobyqa"}, "method"),
         ({"seed": -1}, "seed"),
         ({"noise": "high"}, "noise"),
     ],

@@ -1,0 +1,184 @@
+"""A study as the plots and the summary see it."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from optuna import Study
+from optuna.trial import FrozenTrial, TrialState
+
+from newuoa_tune.insight import sections
+from newuoa_tune.insight.display import Section, Summary
+from newuoa_tune.insight.importance import Importance, importance
+from newuoa_tune.insight.record import Record
+from newuoa_tune.tuner.dimensions import Categorical, Integer, Real, is_number
+from newuoa_tune.tuner.space import Axis, Space
+
+from . import host
+from .failures import Failure
+from .ledger import Rows
+from .parameters import Parameter
+from .search import Search
+from .survey import Survey
+
+_SUGGESTS = {"Real": "suggest_float", "Integer": "suggest_int"}
+
+
+def record_of(study: Study, search: Search) -> Record:
+    """Every finished trial at its true values, whatever has become of their ranges since."""
+    ledger = search.ledger
+    if not ledger.finished:
+        raise ValueError("The study has no finished trial with parameters yet; run some first.")
+    parameters = [_spanning(log.parameter, ledger.finished) for log in ledger.ranges.values()]
+    survey = Survey.of(ledger, parameters, keep_gone=True)
+    (quantity,) = study.metric_names or ["value"]
+    history = survey.history
+    is_unjudged = search.judged(history).estimated & ~history.estimated  # so not known as feasible
+    history = replace(
+        history,
+        points=np.where(Rows.of(ledger.finished, survey.parameters).present, survey.points, np.nan),
+        constraints=np.where(is_unjudged[:, None], 1.0, history.constraints),
+    )
+    return Record(survey.space, history, ledger.sign, quantity, "trial", search.options.noise)
+
+
+def _spanning(parameter: Parameter, trials: Sequence[FrozenTrial]) -> Parameter:
+    """The parameter, by value, with room for all the values that it has had."""
+    name, dimension = parameter.name, parameter.dimension
+    values = [trial.params[name] for trial in trials if name in trial.params]
+    if strays := [value for value in values if value not in dimension]:
+        if dimension.ordered:
+            numbers = [v for v in strays if is_number(v) and math.isfinite(v)]
+            numbers += [dimension._decode(0.0), dimension._decode(1.0)]
+            kind = Integer if all(isinstance(number, int) for number in numbers) else Real
+            log = getattr(dimension, "log", False) and min(numbers) > 0
+            dimension = kind(min(numbers), max(numbers), log=log)
+        else:
+            for value in strays:
+                assert isinstance(dimension, Categorical)
+                if value not in dimension:
+                    dimension = Categorical([*dimension.choices, value])
+    return replace(parameter, dimension=dimension, dependent=False)
+
+
+def summarise(study: Study, search: Search) -> Summary:
+    record, found, trials = record_of(study, search), Importance(), search.ledger.finished
+    if (best := record.best()) is None:
+        note = "There is none: no complete trial is feasible and has a finite value."
+        parts = [Section("Best setting", notes=[note])]
+    else:
+        found = importance(record)
+        parts = [
+            *_settings(trials[best], search.recommend()),
+            _values(record, best, trials),
+            sections.importance_section(record, found),
+            _bounds(record, best, found, search),
+        ]
+    failures = [
+        None if has_value else _cause(trial)
+        for trial, has_value in zip(trials, record.history.succeeded, strict=True)
+    ]
+    parts += [
+        sections.failures_section(failures, "trial", lambda row: f"trial {trials[row].number}"),
+        _census(host.all_trials(study)),
+    ]
+    return Summary(parts, sections.importance_shares(record, found))
+
+
+def _settings(best: FrozenTrial, recommended: FrozenTrial | None) -> list[Section]:
+    parts = [Section(f"Best setting (trial {best.number})", sections.setting_rows(best.params))]
+    if recommended is not None and recommended.params != best.params:
+        title = f"Recommended setting (trial {recommended.number})"
+        note = "The model puts the best value partly down to luck, and believes in this setting."
+        parts.append(Section(title, sections.setting_rows(recommended.params), [note]))
+    return parts
+
+
+def _values(record: Record, best: int, trials: Sequence[FrozenTrial]) -> Section:
+    rows = np.flatnonzero(record.history.eligible).tolist()
+    first = min(rows, key=lambda row: trials[row].number)
+    values = record.sign * record.losses
+    change = float(values[best] - values[first])
+    style = sections.number_format(values[best], abs(change))
+    title = "Value" if record.quantity == "value" else f"Value ({record.quantity})"
+    table = [("best", f"{values[best]:{style}}")]
+    if len(rows) == 1:
+        return Section(title, table, ["Only one trial counts, so there is no gain to show."])
+    label = f"trial {trials[first].number}"
+    table.append((label, f"{values[first]:{style}} (the first that counts)"))
+    if not change:
+        return Section(title, table, warning=f"there is no gain. Nothing beat {label}.")
+    table.append(("change", f"{change:+{style}}"))
+    if record.noise == 0:
+        return Section(title, table)
+    if record.noise is None:
+        note = (
+            "A study has no folds to show how much of that is noise. If there is any, the best "
+            f"value is optimistic, because it was selected from {len(rows)}."
+        )
+        return Section(title, table, [note])
+    table.append(("noise", f"{record.noise:{style}} (as stated, for one trial)"))
+    # What the best of equal trials gains on one of them in all but about one study in twenty.
+    luck = record.noise * (math.sqrt(2 * math.log(len(rows))) + 1.5)
+    claim = f"The best of {len(rows)} equally good trials could gain {luck:{style}} by luck."
+    if abs(change) > luck:
+        return Section(title, table, [f"The gain is beyond the noise. {claim}"])
+    return Section(title, table, warning=f"the gain is within the noise. {claim}")
+
+
+def _bounds(record: Record, best: int, found: Importance, search: Search) -> Section:
+    """The bounds are today's. A range that depends on others has no wider one to try."""
+    ledger, axes = search.ledger, []
+    parameters = [ledger.ranges[str(axis.name)].parameter for axis in record.space.axes]
+    for axis, parameter in zip(record.space.axes, parameters, strict=True):
+        dimension = parameter.dimension
+        if isinstance(dimension, Real):
+            dimension = Real(dimension.low, dimension.high, log=dimension.log, step=dimension.step)
+        axes.append(Axis(axis.name, dimension))
+    rows = Rows.of(ledger.finished, parameters)
+    is_inside = rows.present & (np.abs(rows.points - 0.5) <= 0.5)
+    is_inside &= [not parameter.dependent for parameter in parameters]
+    history = replace(record.history, points=np.where(is_inside, rows.points, np.nan))
+    today = replace(record, space=Space(axes), history=history)
+    section = sections.bounds_section(today, best, found, lambda name, value: True)
+    return replace(section, rows=[_in_optunas_words(*row, search) for row in section.rows])
+
+
+def _in_optunas_words(name: str, advice: str, search: Search) -> tuple[str, str]:
+    if name in search.ledger.declared:
+        return name, advice
+    return name, re.sub(r"(Real|Integer)\(", lambda m: f"{_SUGGESTS[m[1]]}({name!r}, ", advice)
+
+
+def _cause(trial: FrozenTrial) -> tuple[str, str]:
+    """Why a trial has no usable value: a kind and a message."""
+    failure = Failure.of(trial)
+    if failure is None:
+        if trial.state == TrialState.PRUNED:
+            return "pruned", "without a finite report"
+        return "value", f"the objective returned {trial.value}"
+    if failure.kind:
+        return failure.kind, failure.message
+    if failure.cause == "setting":
+        return "value", "the objective returned NaN, or no number"
+    if failure.cause == "eviction":
+        return "lost", "the setting had already cost a worker"
+    return "failed", "no reason was stored; see Optuna's log"
+
+
+def _census(trials: Sequence[FrozenTrial]) -> Section:
+    rows = [(state, str(count)) for state, count in Counter(map(_state, trials)).most_common()]
+    return Section(f"Trials ({len(trials)})", rows)
+
+
+def _state(trial: FrozenTrial) -> str:
+    if (failure := Failure.of(trial)) is not None:
+        return {"interrupt": "interrupted", "eviction": "lost"}.get(failure.cause, "failed")
+    if trial.state == TrialState.COMPLETE and any(c > 0 for c in host.constraints(trial).values()):
+        return "infeasible"
+    return trial.state.name.lower()

@@ -1,0 +1,3 @@
+from newuoa_tune import NewuoaSampler
+
+__all__ = ["NewuoaSampler"]
