@@ -14,6 +14,8 @@ kind, message
 from __future__ import annotations
 
 import contextlib
+import copy
+from collections import deque
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
@@ -25,6 +27,7 @@ KEY = "newuoa:failure"
 _VERSION = 1
 _MESSAGE_LENGTH = 300
 _PASSING = (MemoryError, OSError)  # faults of the machine as often as of the setting
+_RECENT, _RASH = 6, 2  # so many evictions among so many trials may not be chance
 
 Cause = Literal["setting", "unclear", "interrupt", "eviction"]
 """An unclear failure steers the search as any other does, but may not happen a second time. An
@@ -65,6 +68,45 @@ class Failure:
 
     def record(self) -> dict[str, Any]:
         return {"version": _VERSION, **asdict(self)}
+
+    def on_copy_of(self, trial: FrozenTrial) -> FrozenTrial:
+        """A copy of the trial that has failed in this way."""
+        failed = copy.copy(trial)
+        failed.state, failed.system_attrs = (
+            TrialState.FAIL,
+            {**trial.system_attrs, KEY: self.record()},
+        )
+        return failed
+
+
+class Sieve:
+    """Passes over interrupted and evicted trials, unless the search seems to be killing workers."""
+
+    def __init__(self) -> None:
+        self._settings: set[str] = set()
+        self._recent: deque[FrozenTrial] = deque(maxlen=_RECENT)
+
+    def sift(self, trial: FrozenTrial) -> FrozenTrial | None:
+        """The next trial to have ended, as the search should see it; None if it says nothing."""
+        cause, earlier = cause_of(trial), list(self._recent)
+        self._recent.append(trial)
+        if cause != "eviction":
+            return None if cause == "interrupt" else trial
+        if (setting := repr(sorted(trial.params.items()))) in self._settings:
+            return Failure("setting", "lost", "its setting had been lost before").on_copy_of(trial)
+        self._settings.add(setting)
+        # Trials that ran side by side are lost together when a machine is.
+        before = [t for t in earlier if cause_of(t) == "eviction" and _precedes(t, trial)]
+        if len(before) >= _RASH:
+            return Failure("unclear", "lost", "so were several trials just before").on_copy_of(
+                trial
+            )
+        return None
+
+
+def _precedes(first: FrozenTrial, second: FrozenTrial) -> bool:
+    end, start = first.datetime_complete, second.datetime_start
+    return end is not None and start is not None and end <= start
 
 
 def cause_of(trial: FrozenTrial) -> Cause | None:

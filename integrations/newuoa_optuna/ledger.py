@@ -14,7 +14,7 @@ from newuoa_tune.tuner.dimensions import Array, Mask
 from newuoa_tune.tuner.history import History
 
 from . import host
-from .failures import cause_of
+from .failures import Sieve
 from .outcomes import outcome
 from .parameters import Parameter
 from .plan import Plan
@@ -91,7 +91,7 @@ class Ledger:
         """The lowest-numbered trial that has ended with parameters, even if it was lost."""
         self._count = 0
         self._last: FrozenTrial | None = None
-        self._evicted: set[str] = set()
+        self._sieve = Sieve()
         self._outcomes = np.empty((0, 3))  # loss, standard error, whether pruned
         self._constraint_columns: dict[str, int] = {}
         self._constraints = np.empty((0, 0))
@@ -114,7 +114,7 @@ class Ledger:
             self._last = new[-1]
             self.first = min([self.first or new[0], *new], key=lambda trial: trial.number)
             self._add_ranges(new)
-        if new := list(filter(self._is_telling, new)):
+        if new := list(filter(None, map(self._sieve.sift, new))):
             self.finished += new
             self._add_outcomes(new)
             self._add_constraints(new)
@@ -129,16 +129,6 @@ class Ledger:
         return len(trials) >= self._count and (
             last is None or _completion(trials[last.number]) == _completion(last)
         )
-
-    def _is_telling(self, trial: FrozenTrial) -> bool:
-        """A lost trial is not, unless its setting has cost a worker before."""
-        cause = cause_of(trial)
-        if cause != "eviction":
-            return cause != "interrupt"
-        setting = repr(sorted(trial.params.items()))
-        is_second = setting in self._evicted
-        self._evicted.add(setting)
-        return is_second
 
     def parameter(self, name: str, distribution: BaseDistribution) -> Parameter:
         """A parameter with this distribution, as far as the declared space allows it."""

@@ -166,8 +166,6 @@ def _cause(trial: FrozenTrial) -> tuple[str, str]:
         return failure.kind, failure.message
     if failure.cause == "setting":
         return "value", "the objective returned NaN, or no number"
-    if failure.cause == "eviction":
-        return "lost", "the setting had already cost a worker"
     return "failed", "no reason was stored; see Optuna's log"
 
 

@@ -184,14 +184,15 @@ class NewuoaSampler(BaseSampler):
     ) -> None:
         """Store the trial's constraints or failure, and stop if all is tried. Optuna calls this."""
         _check_one_objective(study)  # from here, the error gets past optimize(catch=...)
-        ended = copy.copy(trial)
-        ended.state = state
         if state == TrialState.FAIL:
-            record = failures.Failure.current().record()
-            host.set_system_attr(study, trial, failures.KEY, record)
-            ended.system_attrs = {**trial.system_attrs, failures.KEY: record}
-        elif self._options.constraints_func is not None:
-            _store_constraints(study, trial, self._options.constraints_func)
+            failure = failures.Failure.current()
+            host.set_system_attr(study, trial, failures.KEY, failure.record())
+            ended = failure.on_copy_of(trial)
+        else:
+            ended = copy.copy(trial)
+            ended.state = state
+            if self._options.constraints_func is not None:
+                _store_constraints(study, trial, self._options.constraints_func)
         if not self._options.noise and self._may_exhaust(study, trial):
             self._stop_if_exhausted(study, ended)
 

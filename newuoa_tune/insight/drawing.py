@@ -43,7 +43,11 @@ def _kinds(record: Record, style: dict[str, Any]) -> list[tuple[str, Mask, dict[
     hollow |= {"linewidths": 0.9}
     return [
         (record.unit, history.eligible, style),
-        ("dropped" if record.unit == "candidate" else "pruned", cut_short, hollow),
+        (
+            "dropped" if record.unit == "candidate" else "pruned",
+            cut_short,
+            hollow | {"marker": "D"},
+        ),
         (
             "infeasible",
             history.succeeded & ~history.eligible & ~cut_short,

@@ -93,6 +93,26 @@ def test_a_setting_that_costs_two_workers_has_failed():
     assert tries(study)[7] == 2 and len(study.trials) < 15
 
 
+def test_trials_that_are_lost_one_after_another_become_failures(requests):
+    study = run(bowl, 4)
+    for _ in range(4):
+        bowl(trial := study.ask())
+        evict(study, trial)
+    study.optimize(bowl, n_trials=1)
+    assert requests[-1].history.succeeded.tolist() == [True] * 4 + [False] * 2
+
+
+def test_trials_that_are_lost_together_blame_no_setting(requests):
+    study = run(bowl, 4)
+    trials = [study.ask() for _ in range(6)]
+    for trial in trials:
+        bowl(trial)
+    for trial in trials:
+        evict(study, trial)
+    study.optimize(bowl, n_trials=1)
+    assert len(requests[-1].history) == 4
+
+
 def test_an_error_that_ended_the_run_gets_a_second_chance():
     study, objective = new_study(), failing(NameError, 1)
     with pytest.raises(NameError):
