@@ -95,7 +95,8 @@ def test_a_setting_that_costs_two_workers_has_failed():
 
 def test_trials_that_are_lost_one_after_another_become_failures(requests):
     study = run(bowl, 4)
-    for _ in range(4):
+    for x in (0.1, 0.2, 0.3, 0.4):
+        study.enqueue_trial({"x": x})
         bowl(trial := study.ask())
         evict(study, trial)
     study.optimize(bowl, n_trials=1)
