@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from itertools import islice, zip_longest
 
 import numpy as np
 
@@ -20,13 +21,18 @@ _RUNGS = (5.0, 1000.0, math.inf)
 _GRID_RESOLUTION = 0.2  # of a step
 _RESUMED_RADIUS = 0.05
 _TINY_STEP = 1e-4
-_TURN = 3  # one trial in so many is the default method's, if the engine cannot move every axis
+_TURN = 3  # one trial in so many goes to the axes that the engine cannot move, if there are any
+_OFFERED = (
+    16  # variations; more could be pending or forbidden, but then the default method steps in
+)
 
 
 class Powell(Pilot):
     """Runs the engine from `start`, then from any better trial, and else from the design's points.
 
-    Without a `start`, or where it has gaps, the first run starts in the middle.
+    Without a `start`, or where it has gaps, the first run starts in the middle. The engine holds
+    unordered choices and very short ranges. They are varied in the best trial, one at a time, and
+    after that left to the default method. When a trial wins with other values, the engine follows.
     """
 
     _CLUTTER_RESOLUTION = 0.01
@@ -39,6 +45,8 @@ class Powell(Pilot):
         self._movable = space.numeric[space.sizes[space.numeric] >= _RUNGS[0]]
         self._held = np.setdiff1d(np.flatnonzero(space.sizes > 1), self._movable)
         self._claimed_loss = math.inf  # the best that a run has found, or started from
+        self._best_point: Array | None = None
+        self._compared: set[bytes] = set()  # the held values tried since the best ones last changed
         self._rung, self._has_tested_noise = 0, False
         first = design_point(space, seed, 0)
         if start is not None:
@@ -53,22 +61,38 @@ class Powell(Pilot):
         if self._start.tobytes() not in self.losses and self._start.tobytes() not in pending:
             return [self._start]
         if self._held.size and number >= self.first_wave and number % _TURN == 0:
-            return []
+            return list(islice(self._variations(), _OFFERED))
         return super().wanted(pending, number)
+
+    def _variations(self) -> Iterator[Array]:
+        if (best := self._best_point) is None:
+            return
+        axes, space = self._held[~np.isnan(best[self._held])], self._space
+        filled = np.where(np.isnan(best), space.middle, best)
+        for coordinates in zip_longest(*(space.axes[i].dimension._grid() for i in axes)):
+            for axis, coordinate in zip(axes, coordinates, strict=True):
+                if coordinate is not None:
+                    point = space.snap(np.where(np.arange(len(space)) == axis, coordinate, filled))
+                    if self._held_values(point) not in self._compared:
+                        yield point
+
+    def _held_values(self, point: Array) -> bytes:
+        return np.nan_to_num(point[self._held], nan=-1.0).round(9).tobytes()
 
     def _steer(self, history: History, index: int, loss: float) -> None:
         driver, best = self._driver, history.points[self._best]
+        if index == self._best:
+            before, self._best_point = self._best_point, best
+            if before is not None and self._held_values(before) != self._held_values(best):
+                self._compared = {self._held_values(before)}
+        self._compared.add(self._held_values(history.points[index]))
         if driver is not None:
             self._test_noise(history, index, loss)
             self._claimed_loss = min(self._claimed_loss, driver.best[1])
         is_unclaimed = self._best_loss < self._claimed_loss
         if driver is not None and not driver.is_over:
-            here, there = driver.best[0][self._held], best[self._held]
-            if (
-                is_unclaimed
-                and driver.has_model
-                and not np.array_equal(here, there, equal_nan=True)
-            ):
+            is_elsewhere = self._held_values(best) != self._held_values(driver.best[0])
+            if is_unclaimed and is_elsewhere and driver.has_model:
                 self._run_from(best)
         elif is_unclaimed:
             self._run_from(best)

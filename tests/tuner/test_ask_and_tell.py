@@ -115,6 +115,7 @@ def test_best_passes_over_failures():
         ({"noise": -1}, "noise"),
         ({"noise": "yes"}, "noise"),
         ({"noise": True}, "noise"),
+        ({"method": "bobyqa"}, "method must be 'auto', or 'newuoa'"),
         ({"seed": -1}, "seed"),
         ({"seed": 1.5}, "seed"),
         ({"initial_points": {"x0": 0.5}}, "initial_points.*list"),

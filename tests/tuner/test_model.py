@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -57,6 +59,23 @@ def test_the_unperturbed_tangent_is_the_means_taylor_quadratic():
     before, here, after = model.predict(np.array([-d, 0 * d, d]))[0]
     assert (after - before) / 2 == pytest.approx(gradient @ d, rel=1e-4)
     assert after - 2 * here + before == pytest.approx(d @ hessian @ d, rel=1e-3)
+
+
+def test_both_ways_to_perturb_the_gradient_agree(monkeypatch):
+    model = Model(sample_of(6, 3), Prior(Variances(), np.ones(3), 3))
+    direct = model.tangents(np.ones(20_000), np.random.default_rng(0)).gradients
+    monkeypatch.setattr("newuoa_tune.tuner.model._MANY_COLUMNS", 0)
+    corrected = model.tangents(np.ones(20_000), np.random.default_rng(0)).gradients
+    assert_allclose(np.cov(corrected.T), np.cov(direct.T), atol=0.05 * direct.var(axis=0).max())
+
+
+def test_a_recentred_model_equals_a_fresh_one():
+    sample, prior = sample_of(8, 2), Prior(Variances(), np.array([0.5, 2.0]), 2)
+    offsets = sample.offsets - sample.offsets[3]
+    fresh = Model(replace(sample, offsets=offsets), prior)
+    assert_allclose(
+        Model(sample, prior).recentred(offsets).predict(-offsets), fresh.predict(-offsets)
+    )
 
 
 def test_a_pending_point_lowers_the_deviation_near_it():

@@ -8,6 +8,7 @@ from scipy import stats
 from tuner_support import tune
 
 from newuoa_tune import Categorical, Integer, Real, Tuner
+from newuoa_tune.tuner.spellings import parse_space
 
 
 def parsed(spec):
@@ -44,8 +45,28 @@ def parsed(spec):
         (sk.Categorical(["a", "b"]), Categorical(["a", "b"])),
     ],
 )
+@pytest.mark.filterwarnings("error")
 def test_spellings(spec, expected):
     assert parsed(spec) == expected
+
+
+@pytest.mark.parametrize(
+    ("spec", "reading", "advice"),
+    [
+        ((0, 1), Integer(0, 1), r"Real\(0, 1\)"),
+        ((-1, 1), Integer(-1, 1), r"Real\(-1, 1\)"),
+        ((2, 20, 2), Categorical([2, 2, 20], ordered=True), r"Integer\(2, 20, step=2\)"),
+        ((0, 1, 0.1), Categorical([0, 0.1, 1], ordered=True), r"Real\(0, 1, step=0.1\)"),
+        ([0.1, 9, "log"], Categorical([0.1, 9, "log"]), r"Real\(0.1, 9, log=True\)"),
+        ([Real(0, 1), None], Categorical([Real(0, 1), None]), "not tuned"),
+        ([(Real(0, 1),)], Categorical([(Real(0, 1),)]), "not tuned"),
+        ((stats.norm, stats.expon), Categorical([stats.norm, stats.expon]), "not tuned"),
+    ],
+)
+def test_a_doubtful_spelling_keeps_its_reading_and_warns(spec, reading, advice):
+    with pytest.warns(UserWarning, match=rf"space\['p'\].*{advice}") as caught:
+        assert parsed(spec) == reading
+    assert [warning.filename for warning in caught] == [__file__]
 
 
 @pytest.mark.skipif(not hasattr(stats, "Uniform"), reason="needs SciPy 1.15")
@@ -118,6 +139,9 @@ def test_an_object_with_only_rvs_is_sampled():
         ([], "at least one"),
         (range(0), "at least one"),
         ((4, 1), "swap"),
+        ((0.01, 0.001), r"\[0.01, 0.001\] for two choices"),
+        ({0: 1, 1: (1, 10)}, "for each entry"),
+        ((0, 10**400), "finite"),
         ((0, 1.0, "log"), "above 0"),
         ((1, 2, "cubic"), "'log'"),
         ((0.0, math.inf), "finite"),
@@ -198,6 +222,28 @@ def test_any_object_is_a_choice_and_comes_back_itself():
     tuner = tune({"p": choices}, lambda params: float(params["p"] is not True), len(choices))
     assert {id(t.params["p"]) for t in tuner.trials} == set(map(id, choices))
     assert tuner.best.params["p"] is True
+
+
+def test_a_choice_may_refuse_to_be_compared_or_be_changed():
+    class Touchy:
+        def __eq__(self, other):
+            raise RuntimeError("not fitted")
+
+    choices = [Touchy(), Touchy(), [Touchy()], {"calls": 0}, "word"]
+
+    def loss(params):
+        choices[3]["calls"] += 1
+        return 1.0
+
+    tuner = tune([{"p": choices[:2]}, {"p": choices[1:]}], loss, 5)
+    assert {id(trial.params["p"]) for trial in tuner.trials} == set(map(id, choices))
+    assert tuner.ask(1) == []
+
+
+def test_a_points_coordinates_survive_being_evaluated():
+    space = parse_space({"p": Real(0.1, 0.99)})
+    points = [space.canonical(point) for point in np.random.default_rng(0).random((500, 1))]
+    assert all(space.encode(space.decode(point)) == point for point in points)
 
 
 def test_repeated_choices_and_overlapping_sub_spaces_count_once():
