@@ -15,7 +15,8 @@ from .rule import Rule
 from .space import Space
 
 _PROBE_LENGTH = 1e-5
-_EDGE_PROBE_LENGTH = 1e-7  # the loss still slopes at the edge of a rule, which could pass for noise
+# At a minimum on a bound, or on a rule's edge, the loss still slopes, which could pass for noise.
+_AT_BOUND, _SHORT_PROBE_LENGTH = 0.02, 1e-7
 _PROBE_WAIT = 64  # trials; a probe that is still out after these counts as failed
 _RHO_BEG, _RHO_END = 0.05, 1e-9
 _POINTS_PER_VARIABLE = 12
@@ -69,7 +70,7 @@ class Polish(Pilot):
             chart = Chart(self._space, start, self._free, self._rule)
             x = chart.origin
             inwards = np.where(x > 0.5, -1.0, 1.0) * np.linspace(1.0, 0.5, len(x))
-            length = _EDGE_PROBE_LENGTH if chart.is_bent else _PROBE_LENGTH
+            length = np.where(np.minimum(x, 1 - x) < _AT_BOUND, _SHORT_PROBE_LENGTH, _PROBE_LENGTH)
             self._probe, self._probed_at = chart.point(x + length * inwards), index
         if self._probe is None:
             self._end(2 * (index + 1))

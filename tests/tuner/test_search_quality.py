@@ -38,6 +38,12 @@ def test_convergence_beside_discrete_parameters_and_on_a_bound():
     assert tune(space, loss, 150).best.value < 1e-8
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_the_slope_at_a_bound_is_not_taken_for_noise(seed):
+    space = {"x": Real(1, 4, log=True), "y": Real(0, 1)}
+    assert tune(space, lambda p: 4 - p["x"] + (p["y"] - 0.3) ** 2, 50, seed).best.value < 1e-10
+
+
 def noisy_bowl(seed, deviation=0.1):
     rng = np.random.default_rng(seed)
     return lambda params: bowl(params) + deviation * rng.standard_normal()
