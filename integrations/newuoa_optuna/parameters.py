@@ -20,6 +20,7 @@ UNKNOWN: Any = object()
 """A value that is not known yet. Its coordinate is NaN."""
 
 _PLAIN = (type(None), bool, int, float, str)  # what comes back from JSON as it went in
+_ROUND_TRIPS = 8
 
 
 @dataclass(frozen=True)
@@ -53,10 +54,13 @@ class Parameter:
         """Values that differ by rounding alone, as 0.3 and 3 * 0.1 do, get one coordinate."""
         dimension = self.dimension
         coordinate = dimension._encode(value)
-        if isinstance(dimension, Categorical):
+        if isinstance(dimension, Categorical) or value not in dimension:
             return coordinate
-        is_on_grid = dimension.size < math.inf and value in dimension
-        return dimension._encode(dimension._decode(coordinate)) if is_on_grid else coordinate
+        for _ in range(_ROUND_TRIPS):  # as in Space.canonical, by which the tuner knows its points
+            before, coordinate = coordinate, dimension._encode(dimension._decode(coordinate))
+            if coordinate == before:
+                break
+        return coordinate
 
     def coordinate(self, trial: FrozenTrial, plan: Plan) -> float:
         """Where the trial is, or else where it was meant to be. NaN if neither is known."""

@@ -26,7 +26,7 @@ from .parameters import UNKNOWN, Parameter
 from .plan import Plan
 from .search import Search
 
-_INTERNALS = {"_options", "_lock", "_cache", "_said"}
+_PRIVATE = "_NewuoaSampler__"  # no subclass can clash with a mangled name
 _CLAIMS = 4  # attempts at a point of one's own; an exhausted space has none
 
 
@@ -73,15 +73,15 @@ class NewuoaSampler(BaseSampler):
         constraints_func: ConstraintsFunc | None = None,
         method: Literal["auto", "newuoa"] = "auto",
     ) -> None:
-        self._options = Options.check(search_space, seed, noise, constraints_func, method)
-        self._lock = threading.Lock()
-        self._cache: tuple[tuple[Any, ...], Search] | None = None
-        self._said: set[str] = set()
+        self.__options = Options.check(search_space, seed, noise, constraints_func, method)
+        self.__lock = threading.Lock()
+        self.__cache: tuple[tuple[Any, ...], Search] | None = None
+        self.__said: set[str] = set()
 
     def __getstate__(self) -> dict[str, Any]:
         """The arguments and what a subclass has added, so that a pickle outlives the internals."""
-        added = {name: value for name, value in vars(self).items() if name not in _INTERNALS}
-        return {**self._options.arguments(), "attributes": added}
+        added = {name: value for name, value in vars(self).items() if not name.startswith(_PRIVATE)}
+        return {**self.__options.arguments(), "attributes": added}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         NewuoaSampler.__init__(self, **{k: v for k, v in state.items() if k != "attributes"})
@@ -142,7 +142,7 @@ class NewuoaSampler(BaseSampler):
     def infer_relative_search_space(
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
-        """Return every parameter seen so far whose range is known in advance. Optuna calls this."""
+        """Return the parameters whose ranges are known in advance. Optuna calls this."""
         if len(study.directions) > 1:
             return {}  # refused later: in Optuna 4, an error here would leave the trial running
         with self._search(study) as (search, _):
@@ -156,7 +156,7 @@ class NewuoaSampler(BaseSampler):
             stored = trials[trial.number]
             plan = _claim(study, trial, search, lambda: search.plan(stored, search_space))
             self._warn(advice.about_names(search.ledger))
-            if self._options.constraints_func is None:
+            if self.__options.constraints_func is None:
                 self._warn(advice.about_constraints(search.ledger))
             return search.values(plan, search_space)
 
@@ -168,7 +168,7 @@ class NewuoaSampler(BaseSampler):
         param_distribution: BaseDistribution,
     ) -> Any:
         """Choose a parameter that was not foreseen, given the others. Optuna calls this."""
-        if (declared := self._options.search_space.get(param_name)) is not None:
+        if (declared := self.__options.search_space.get(param_name)) is not None:
             self._warn(advice.about_values(param_name, declared, param_distribution))
         wanted = Parameter.of(param_name, param_distribution, declared)
         with self._search(study) as (search, trials):
@@ -191,16 +191,16 @@ class NewuoaSampler(BaseSampler):
         else:
             ended = copy.copy(trial)
             ended.state = state
-            if self._options.constraints_func is not None:
-                _store_constraints(study, trial, self._options.constraints_func)
-        if not self._options.noise and self._may_exhaust(study, trial):
+            if self.__options.constraints_func is not None:
+                _store_constraints(study, trial, self.__options.constraints_func)
+        if not self.__options.noise and self._may_exhaust(study, trial):
             self._stop_if_exhausted(study, ended)
 
     def _may_exhaust(self, study: Study, trial: FrozenTrial) -> bool:
         """False for most trials, which saves reading the storage."""
         continuous = {name for name, d in trial.distributions.items() if _is_continuous(d)}
         restricted = {
-            name for name, d in self._options.search_space.items() if not _is_continuous(d)
+            name for name, d in self.__options.search_space.items() if not _is_continuous(d)
         }
         return bool(trial.params) and continuous <= {*restricted, *host.pinned_params(study)}
 
@@ -215,27 +215,27 @@ class NewuoaSampler(BaseSampler):
 
     def _warn(self, messages: Iterable[str]) -> None:
         for message in messages:
-            if message not in self._said:
-                self._said.add(message)
+            if message not in self.__said:
+                self.__said.add(message)
                 warnings.warn(message, stacklevel=2)
 
     @contextlib.contextmanager
     def _search(self, study: Study) -> Iterator[tuple[Search, list[FrozenTrial]]]:
         """The study's search and its trials, up to date, for one thread at a time."""
         _check_one_objective(study)
-        with self._lock:
+        with self.__lock:
             identity = host.identity(study)
-            if self._cache is not None and self._cache[0] == identity:
-                search = self._cache[1]
+            if self.__cache is not None and self.__cache[0] == identity:
+                search = self.__cache[1]
             else:
                 sign = -1.0 if study.direction == StudyDirection.MAXIMIZE else 1.0
-                search = Search(self._options, sign)
-            self._cache = None  # an interrupt must not leave a half-updated cache behind
+                search = Search(self.__options, sign)
+            self.__cache = None  # an interrupt must not leave a half-updated cache behind
             trials = host.all_trials(study)
             search.ledger.update(trials)
             search.pinned = host.pinned_params(study)
             yield search, trials
-            self._cache = identity, search
+            self.__cache = identity, search
 
 
 def record_of(study: Study) -> Record:

@@ -60,6 +60,8 @@ class Survey:
             rows.is_pruned[by_age],
         )
         unused = absent & (np.argsort(by_age)[:, None] >= [rule.since for rule in rules])
+        ends = _dead_ends(rows)
+        unused[ends] = ~rows.present[ends]
 
         kept = [i for i, rule in enumerate(rules) if keep_gone or not rule.is_gone]
         places = _places(kept, rules)
@@ -140,6 +142,21 @@ class Survey:
 def pin(point: Array, fixed: Array) -> Array:
     """The point with the fixed coordinates as they are, also those that lie outside their range."""
     return np.where(np.isnan(point) | np.isnan(fixed), point, fixed)
+
+
+def _dead_ends(rows: Rows) -> list[int]:
+    """The trials that were refused half way, at values where two were, and none went further."""
+    refused = defaultdict(list)
+    is_refused = rows.is_pruned & ~rows.has_result & ~rows.present.all(axis=1)
+    for row in np.flatnonzero(is_refused).tolist():
+        refused[np.where(rows.present[row], rows.points[row], np.nan).tobytes()].append(row)
+    ends = []
+    for group in refused.values():
+        asked = rows.present[group[0]]
+        if len(group) > 1:
+            alike = (rows.present & (rows.points == rows.points[group[0]]))[:, asked].all(axis=1)
+            ends += [] if rows.present[alike][:, ~asked].any() else group
+    return ends
 
 
 def _places(columns: Sequence[int], rules: Sequence[Rule]) -> dict[int, int]:

@@ -141,3 +141,12 @@ def test_the_recommendation_averages_the_trials_of_a_setting(noise):
         for value in values:
             study.add_trial(create_trial(params={"n": n}, distributions=space, value=value))
     assert NewuoaSampler(noise=noise).recommend(study).value == 0.4
+
+
+def test_values_that_are_refused_half_way_are_not_tried_with_all_the_rest():
+    def objective(trial):
+        if (a := trial.suggest_int("a", 1, 3)) == 1:
+            raise optuna.TrialPruned
+        return a + trial.suggest_int("b", 1, 8)
+
+    assert Counter(t.params["a"] for t in run(objective, 50).trials) == {1: 2, 2: 8, 3: 8}

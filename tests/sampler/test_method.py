@@ -104,3 +104,8 @@ def test_choices_and_branches_are_searched_without_repeats():
     study = run(branching, 60, sampler=powell())
     assert study.best_params["model"] == "kernel" and study.best_value < 0.06
     assert are_distinct(study)
+
+
+def test_a_start_that_rounding_moves_is_not_tried_twice():
+    study = run(lambda trial: trial.suggest_float("x", 0.1, 1) ** 2, 3, sampler=powell())
+    assert len({round(trial.params["x"], 6) for trial in study.trials}) == 3

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import optuna
 import pytest
-from sampler_support import bowl, eventful, new_study, open_storage, run, settings
+from sampler_support import bowl, branching, eventful, new_study, open_storage, run, settings
 
+from newuoa_optuna.failures import cause_of
 from newuoa_optuna.plan import Plan
 from newuoa_tune import NewuoaSampler
 
@@ -58,14 +59,16 @@ def test_a_pickled_study_continues_alike():
 class Tagged(NewuoaSampler):
     def __init__(self, tags):
         super().__init__({"x": (0.2, 0.6)}, seed=3)
-        self.tags, self._self = tags, self
+        self.tags, self._options = tags, self
 
 
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda s: pickle.loads(pickle.dumps(s))])
 def test_a_copy_of_a_subclass_keeps_its_attributes(duplicate):
     study = run(bowl, 4, sampler=Tagged(["a"]))
     copied = duplicate(study.sampler)
-    assert copied.tags == ["a"] and copied.tags is not study.sampler.tags and copied._self is copied
+    assert (
+        copied.tags == ["a"] and copied.tags is not study.sampler.tags and copied._options is copied
+    )
     assert settings(run(bowl, 4, sampler=copied)) == settings(study)
 
 
@@ -112,3 +115,36 @@ def test_a_study_stored_with_version_1_continues(tmp_path, requests):
     assert pending["model"] == 2
     assert pending["top"] == pytest.approx((0.460379465458962 - 0.1) / 0.9)
     assert pending["below"] == 0.638320098173344
+
+
+def test_a_plan_of_version_1_gives_its_choices_by_index(requests):
+    study = run(branching, 6)
+    plan = {"version": 1, "number": 6, "values": {"model": 1.0, "kernel": 1.0}, "positions": {}}
+    state = optuna.trial.TrialState.RUNNING
+    study.add_trial(optuna.trial.create_trial(state=state, system_attrs={"newuoa:plan": plan}))
+    study.optimize(branching, n_trials=1)
+    pending = requests[-1].proposer.space.decode(requests[-1].history.pending[0])
+    assert pending == {"model": "kernel", "kernel": "poly"}
+
+
+def test_a_declared_space_pickled_with_version_1_holds():
+    sampler = pickle.loads((FIXTURES / "declared_v1.pickle").read_bytes())
+    declared = {"model": ["kernel", "tree"], "depth": (3, 9), "top": (0.2, 0.7)}
+    study = run(eventful, 12, sampler=sampler)
+    assert {trial.params["model"] for trial in study.trials} == {"kernel", "tree"}
+    assert settings(study) == settings(run(eventful, 12, sampler=NewuoaSampler(declared, seed=5)))
+
+
+def test_a_study_stored_with_version_2_continues(tmp_path, requests):
+    """The journal is from Optuna 4.0. Four trials fail in four ways, and the last is running."""
+    path = shutil.copy(FIXTURES / "study_v2.journal", tmp_path / "study.log")
+    sampler = pickle.loads((FIXTURES / "sampler_v2.pickle").read_bytes())
+    study = optuna.load_study(study_name="v2", storage=open_storage(path), sampler=sampler)
+    causes = [cause_of(trial) for trial in study.trials[4:8]]
+    assert causes == ["setting", "interrupt", "unclear", "eviction"]
+    study.optimize(eventful, n_trials=1, catch=ArithmeticError)
+    proposer, history = requests[0].proposer, requests[0].history
+    assert (proposer.seed, proposer.noise, proposer.method) == (7, 0.01, "newuoa")
+    assert history.succeeded.tolist() == [True] * 4 + [False] * 2
+    pending = proposer.space.decode(history.pending[0])
+    assert (pending["model"], pending["top"]) == ("kernel", pytest.approx(0.5))
