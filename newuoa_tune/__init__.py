@@ -11,7 +11,7 @@ from .tuner.tuner import SpaceExhausted, Tuner
 
 if TYPE_CHECKING:
     from newuoa_optuna import NewuoaSampler
-    from newuoa_sklearn import NewuoaSearchCV
+    from newuoa_sklearn import NewuoaSearchCV, default_space
 
 __version__ = "0.1.0"
 __all__ = [
@@ -22,17 +22,24 @@ __all__ = [
     "Real",
     "SpaceExhausted",
     "Tuner",
+    "default_space",
     "minimize",
 ]
 
 # Loaded on first use, so that importing this package loads neither scikit-learn nor Optuna.
-_INTEGRATIONS = {"NewuoaSearchCV": "newuoa_sklearn", "NewuoaSampler": "newuoa_optuna"}
+_INTEGRATIONS = {
+    "NewuoaSearchCV": "newuoa_sklearn",
+    "default_space": "newuoa_sklearn",
+    "NewuoaSampler": "newuoa_optuna",
+}
 
 
-def __getattr__(name: str) -> Any:
-    if name in _INTEGRATIONS:
-        return getattr(import_module(_INTEGRATIONS[name]), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+if not TYPE_CHECKING:  # or a type checker would take any misspelt name for one of these
+
+    def __getattr__(name: str) -> Any:
+        if name in _INTEGRATIONS:
+            return getattr(import_module(_INTEGRATIONS[name]), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -2,6 +2,8 @@
 
 import os
 import signal
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -40,11 +42,41 @@ class Bowl(BaseEstimator):
         return -((self.a - 0.3) ** 2) - (self.b - 0.6) ** 2 - 1e-3 * np.mean(X) * (1 + self.a)
 
 
-class Wave(RegressorMixin, BaseEstimator):
-    """Predicts the first column, with an error that other phases cancel."""
+class Deadly(Bowl):
+    """Above a=0.9 it does what `how` says. A path means: exit, unless that file exists."""
 
-    def __init__(self, phase=0.0):
+    def __init__(self, a=0.9, b=0.1, how="exit"):
+        super().__init__(a, b)
+        self.how = how
+
+    def fit(self, X, y=None):
+        pids = [os.getpid()]
+        if self.a > 0.9 and self.how == "child":
+            pids.append(
+                subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"]).pid
+            )
+        with open(os.environ.get("DEADLY_PIDS", os.devnull), "a") as file:
+            print(*pids, file=file)
+        if self.a > 0.9 and self.how == "spin":
+            sum(range(10**13))  # in C, holding the interpreter
+        elif self.a > 0.9 and self.how in ("sleep", "child"):
+            time.sleep(600)
+        elif self.a > 0.9 and not os.path.exists(self.how):
+            if self.how != "exit":
+                Path(self.how).touch()
+            os._exit(1)
+        return self
+
+
+class Wave(RegressorMixin, BaseEstimator):
+    """Predicts the first column, with an error that other phases cancel.
+
+    A checkpoint among the fixtures knows the code of its methods, so that must not change.
+    """
+
+    def __init__(self, phase=0.0, extra=None):
         self.phase = phase
+        self.extra = extra
 
     def fit(self, X, y):
         _apply_plan()

@@ -1,5 +1,6 @@
 """The scikit-learn search of newuoa-tune. Its modules are internal."""
 
 from .search import NewuoaSearchCV
+from .spaces.ready import default_space
 
-__all__ = ["NewuoaSearchCV"]
+__all__ = ["NewuoaSearchCV", "default_space"]

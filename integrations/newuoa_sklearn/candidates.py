@@ -18,6 +18,9 @@ Scores = float | dict[str, float] | None
 Split = tuple[Any, Any]
 """The row numbers to train on, and those to test on."""
 
+DEATH, TIMEOUT = "Dead worker", "Fit timeout"
+"""The kinds of failure that end a process. No exception has a space in its name."""
+
 
 def row_numbers(rows: Any) -> Any:
     """A splitter may also give a mask."""
@@ -60,6 +63,11 @@ class Fold:
     traceback: str = ""
     prediction: Prediction | None = None
 
+    @property
+    def is_fatal(self) -> bool:
+        """Whether the fit cost a process. Its candidate has then failed, and gets no more."""
+        return self.failure is not None and self.failure.kind in (DEATH, TIMEOUT)
+
     def score(self, metric: str, side: str = "test", missing: float = math.nan) -> float:
         """The score on the "test" or the "train" rows."""
         scores = getattr(self, side)
@@ -78,6 +86,13 @@ Predictions = Mapping[int, Prediction]
 """A candidate's, by fold."""
 
 
+class Defeat(NamedTuple):
+    """The number of the leader that a candidate lost its race to, and the error of its lag."""
+
+    leader: int
+    stderr: float
+
+
 @dataclass(frozen=True)
 class Candidate:
     """A setting with its outcome on the folds."""
@@ -88,9 +103,11 @@ class Candidate:
     """The number of the first candidate that was proposed together with it."""
     params: Params
     folds: tuple[Fold | None, ...]
-    """None for a fold that a race did not run."""
-    lost_to: int | None = None
-    """If a race dropped it, the number of the leader at that time."""
+    """None for a fold that did not run."""
+    defeat: Defeat | None = None
+    """If a race dropped it."""
+    is_untouched: bool = False
+    """Whether the estimator was fitted as it is. `params` then only stands in for it."""
 
     @property
     def fits(self) -> list[Fold]:
@@ -98,7 +115,11 @@ class Candidate:
 
     @property
     def is_dropped(self) -> bool:
-        return self.lost_to is not None
+        return self.defeat is not None
+
+    @property
+    def is_fatal(self) -> bool:
+        return any(fold.is_fatal for fold in self.fits)
 
     def scores(self, metric: str, side: str = "test", missing: float = math.nan) -> Array:
         """NaN for a fold that did not run, and `missing` for one that gave no score."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from newuoa_tune.tuner.space import Params, Space
 from newuoa_tune.tuner.tuner import Tuner
@@ -16,6 +16,7 @@ from .fitting.pool import Pool, Run
 from .fitting.tasks import Task
 from .race import Race
 from .report.progress import Report
+from .spaces.starts import Opening
 from .standings import Standings
 
 
@@ -24,6 +25,7 @@ class Limits:
     """How many candidates to try, how many at once, and whether on every fold."""
 
     n_iter: int
+    first_batch: int
     batch_size: int
     patience: float
     deadline: float
@@ -36,18 +38,33 @@ class Loop:
     """A running search. Whenever it is interrupted, `standings` holds all that has finished."""
 
     space: Space
+    opening: Opening
     new_tuner: Callable[[], Tuner]
     limits: Limits
     pool: Pool
     standings: Standings
     library: Library | None
     save: Callable[[Candidate, Predictions], None]
+    check: Callable[[Standings], None]
+    """Raises if there is no point in going on."""
+
+    def setting_of(self, candidate: Candidate) -> Params:
+        """What the estimator was set to."""
+        return dict(self.opening.untouched) if candidate.is_untouched else candidate.params
+
+    def score_untouched(self, root: Task) -> Candidate:
+        """Fit the estimator as it is, apart from the candidates."""
+        folds = range(len(self.pool.splits))
+        with root.child("baseline", len(folds), in_order=False).running() as task:
+            outcomes = dict(self.pool.score({0: Run({}, [folds])}, lambda number: True, task))
+        return Candidate(-1, -1, {}, take_predictions(outcomes[0])[0])
 
     def run(self, root: Task, report: Report) -> str:
         """Search until a limit is reached, and return its name."""
         standings = self.standings
         is_regular = not len(standings) and self.limits.patience == math.inf
-        batches = math.ceil(self.limits.n_iter / self.limits.batch_size) if is_regular else None
+        later = max(self.limits.n_iter - self.limits.first_batch, 0) / self.limits.batch_size
+        batches = 1 + math.ceil(later) if is_regular else None
         report(standings)
         with root.child("search", batches).running() as task:
             start = max((candidate.batch for candidate in standings.candidates), default=0)
@@ -58,6 +75,7 @@ class Loop:
                 stop_requested = self._score(start, settings, earlier, task, report)
                 if reason := self._limit_reached() or (stop_requested and "callback"):
                     return reason
+                self.check(standings)
                 if (standings.counted != counted).any():  # which changes the earlier means
                     tuner = self._tuner(standings)
                 else:
@@ -106,22 +124,21 @@ class Loop:
         """Score one batch, and return whether a callback asks to stop."""
         if not settings:
             return False
-        every_fold = [range(len(self.pool.splits))]
         race = Race(earlier, self.pool.splits) if self.limits.race else None
-        runs = {
-            number: Run(params, race.stages(number), race.is_out)
-            if race
-            else Run(params, every_fold)
-            for number, params in settings.items()
-        }
+        blanks, runs = {}, {}
+        for number, params in settings.items():
+            is_own = self.space.encode(params).tobytes() == self.opening.own
+            is_untouched = is_own and self.opening.fits_untouched
+            blanks[number] = Candidate(number, start, params, (), None, is_untouched)
+            runs[number] = Run(self.setting_of(blanks[number]), [range(len(self.pool.splits))])
+            if race and not is_own:  # the summary measures the gain from that one
+                runs[number] = Run(params, race.stages(number), race.is_out)
         task = parent.child("batch", len(settings) * len(self.pool.splits), in_order=False)
         with task.running():
             for number, outcome in self.pool.score(runs, self._may_start, task):
                 folds, predictions = take_predictions(outcome)
-                lost_to = race.winner_over(folds) if race else None
-                self._finish(
-                    Candidate(number, start, settings[number], folds, lost_to), predictions
-                )
+                defeat = race.defeat(folds) if race else None
+                self._finish(replace(blanks[number], folds=folds, defeat=defeat), predictions)
                 report(self.standings)
         return task.stop_requested
 
@@ -147,7 +164,8 @@ class Loop:
     def _batch_size(self, start: int) -> int:
         """The size of the batch that starts at a number. It ends where a limit could be met."""
         limits = self.limits
-        return int(min(limits.batch_size, limits.n_iter - start, self._patience_left(start)))
+        size = limits.batch_size if start else limits.first_batch
+        return int(min(size, limits.n_iter - start, self._patience_left(start)))
 
     def _patience_left(self, stop: int) -> float:
         """How many may still follow the first candidates. Counting starts at the first success."""
@@ -157,5 +175,6 @@ class Loop:
 
 
 def _tell(tuner: Tuner, standings: Standings, numbers: Iterable[int]) -> None:
-    for number in numbers:
-        tuner.tell(standings[number].params, standings.loss(standings[number]))
+    for candidate in (standings[number] for number in numbers):
+        stderr = candidate.defeat.stderr if candidate.defeat else None
+        tuner.tell(candidate.params, standings.loss(candidate), stderr)

@@ -9,7 +9,7 @@ import numpy as np
 
 from newuoa_tune.tuner.dimensions import Array
 
-from .candidates import Fold, Split, row_numbers
+from .candidates import Defeat, Fold, Split, row_numbers
 from .standings import Standings
 
 _MARGIN = 0.3  # standard errors by which a candidate must trail
@@ -28,16 +28,17 @@ class Race:
         self._metric, self._counted = standings.metric, standings.counted
         self._train, test = np.array([[row_numbers(r).size for r in split] for split in splits]).T
         leaders = standings.leaders()
-        self.leader = leaders[0].number if leaders else None
         self._variances: Array | None = None
         if not leaders or self._counted.sum() < 2:
             return
-        self._scores = leaders[0].scores(self._metric)
+        self._leader, self._scores = leaders[0].number, leaders[0].scores(self._metric)
         gaps = ((other.scores(self._metric) - self._scores)[self._counted] for other in leaders)
         spreads = [gap.std(ddof=1) for gap in gaps if gap.any()][:_RIVALS]  # a twin shows no noise
         if spreads:
             shares = 1 / np.maximum(self._train, 1) + 1 / np.maximum(test, 1)
-            self._variances = np.median(spreads) ** 2 * shares / shares[self._counted].mean()
+            self._variances = (
+                min(np.median(spreads), 1e150) ** 2 * shares / shares[self._counted].mean()
+            )
 
     def stages(self, number: int) -> list[list[int]]:
         """A candidate's folds, grouped by the looks that are taken between them.
@@ -59,19 +60,25 @@ class Race:
 
     def is_out(self, folds: Mapping[int, Fold]) -> bool:
         """Whether these folds show a failure, or a lag that the others will hardly make up."""
-        assert self._variances is not None
         ran = sorted(folds)
         scores = np.array([folds[index].score(self._metric) for index in ran])
         if not np.isfinite(scores).all():
             return True
-        # The error of the mean of j folds, as an estimate of the mean of all K. With folds of one
-        # size, it is s * sqrt(1/j - 1/K).
+        return bool((self._scores[ran] - scores).mean() > _MARGIN * self._error(ran))
+
+    def defeat(self, folds: Sequence[Fold | None]) -> Defeat | None:
+        """None unless these are the folds of a candidate that was dropped for its lag."""
+        scores = {index: fold.score(self._metric) for index, fold in enumerate(folds) if fold}
+        if len(scores) == len(folds) or not np.isfinite(list(scores.values())).all():
+            return None
+        return Defeat(self._leader, self._error(list(scores)))
+
+    def _error(self, ran: list[int]) -> float:
+        """Of the mean lag on j folds, as an estimate of that on all K.
+
+        With folds of one size, it is s * sqrt(1/j - 1/K).
+        """
+        assert self._variances is not None
         weights = -self._counted.astype(float) / self._counted.sum()
         weights[ran] += 1 / len(ran)
-        error = math.sqrt(weights**2 @ self._variances)
-        return bool((self._scores[ran] - scores).mean() > _MARGIN * error)
-
-    def winner_over(self, folds: Sequence[Fold | None]) -> int | None:
-        """The leader's number, if these are the folds of a candidate that it has dropped."""
-        scores = [fold.score(self._metric) for fold in folds if fold is not None]
-        return self.leader if len(scores) < len(folds) and np.isfinite(scores).all() else None
+        return math.sqrt(weights**2 @ self._variances)

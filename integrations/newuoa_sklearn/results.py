@@ -18,7 +18,9 @@ from .standings import Standings
 Results = dict[str, Any]
 
 
-def tabulate(standings: Standings, sides: Sequence[str], filler: float, race: bool) -> Results:
+def tabulate(
+    standings: Standings, settings: list[Params], sides: Sequence[str], filler: float, race: bool
+) -> Results:
     """Make ``cv_results_``, with scikit-learn's columns. `sides` are "test" and perhaps "train".
 
     The `filler` is shown for a score that raised, but cannot lift a row's rank.
@@ -26,24 +28,26 @@ def tabulate(standings: Standings, sides: Sequence[str], filler: float, race: bo
     candidates = standings.candidates
     ran = np.array([[fold is not None for fold in c.folds] for c in candidates])
     dropped = np.array([candidate.is_dropped for candidate in candidates])
+    cells = standings.counted | np.array([[candidate.is_fatal] for candidate in candidates])
     results: Results = {}
     for name in ("fit_time", "score_time"):
         times = np.array([[getattr(fold, name, 0.0) for fold in c.folds] for c in candidates])
         results[f"mean_{name}"], results[f"std_{name}"] = _moments(times, ran)
-    results |= _parameter_columns([candidate.params for candidate in candidates])
+    results |= _parameter_columns(settings)
     for metric in standings.metrics or ["score"]:
         for side in sides:
             key = f"{side}_{metric}"
             scores = np.array([c.scores(metric, side, filler) for c in candidates])
             results |= {f"split{k}_{key}": column for k, column in enumerate(scores.T)}
-            means, deviations = _moments(scores, ran & standings.counted)
+            means, deviations = _moments(scores, ran & cells)
             for row in np.flatnonzero(dropped):
                 means[row] = standings.estimate(candidates[row], metric, side)
             results[f"mean_{key}"] = np.where(means == math.inf, math.nan, means)
             results[f"std_{key}"] = np.where(dropped, math.nan, deviations)
             if side == "test":
-                real = np.array([c.scores(metric)[standings.counted] for c in candidates])
-                results[f"rank_{key}"] = _ranks(means, np.isfinite(real).all(axis=1), dropped)
+                real = np.array([c.scores(metric) for c in candidates])
+                complete = (np.isfinite(real) | ~cells).all(axis=1)
+                results[f"rank_{key}"] = _ranks(means, complete, dropped)
     if race or not ran.all():
         results |= {"n_folds": ran.sum(axis=1), "dropped": dropped}
     return results

@@ -19,6 +19,7 @@ from newuoa_tune.tuner.space import Params
 
 from . import results, stored
 from .checkpoint.state import State
+from .ensemble.gathering import gather
 from .ensemble.library import Ensemble
 from .ensemble.models import assemble
 from .fitting import host
@@ -34,15 +35,20 @@ from .report.summary import summarise
 P = ParamSpec("P")
 
 
+def _renamed(keywords: Params, has_space: bool = False) -> Params:
+    if "param_distributions" in keywords:
+        if has_space or "space" in keywords:
+            raise TypeError("param_distributions is another name for space; give only one.")
+        keywords["space"] = keywords.pop("param_distributions")
+    return keywords
+
+
 def _accept_param_distributions(init: Callable[P, None]) -> Callable[P, None]:
     """Take RandomizedSearchCV's keyword for `space`, without making it a second parameter."""
 
     @functools.wraps(init)
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> None:
-        if "param_distributions" in kwargs:
-            if "space" in kwargs or len(args) > 2:
-                raise TypeError("param_distributions is another name for space; give only one.")
-            kwargs["space"] = kwargs.pop("param_distributions")
+        _renamed(kwargs, has_space=len(args) > 2)
         init(*args, **kwargs)
 
     return wrapper
@@ -57,19 +63,21 @@ class NewuoaSearchCV(host.HostSearch):
     ----------
     estimator : estimator
         What to tune. It is never changed. Its own settings are tried first, after any
-        `initial_points`, as far as they lie in the space.
-    space : dict or list of dicts
-        For each parameter name a `Real`, `Integer` or `Categorical`, a list of choices, a
-        ``(low, high)`` tuple, or a scipy.stats, Optuna or scikit-optimize distribution. A list of
-        dicts gives alternative sub-spaces. The keyword ``param_distributions`` is accepted too.
+        `initial_points`, as nearly as the space allows.
+    space : "auto", dict or list of dicts, default="auto"
+        "auto" takes `default_space`, and the untouched estimator is then the first candidate.
+        Otherwise, for each parameter name a `Real`, `Integer` or `Categorical`, a tuple or dict of
+        those, a list of choices, a ``(low, high)`` tuple, or a scipy.stats, Optuna or
+        scikit-optimize distribution. A list of dicts gives alternative sub-spaces. The keyword
+        ``param_distributions`` is accepted too.
     n_iter : int, default=30
         The number of candidates, including those restored from a checkpoint.
     batch_size : int or "auto", default="auto"
         How many candidates are proposed at once. "auto" takes the fewest that keep the workers
         busy. For a given batch size the results do not depend on `n_jobs`.
     initial_points : list of dicts, optional
-        Settings to try first. A parameter that one leaves out gets the estimator's own value if
-        that lies in the space, and otherwise the middle of its range.
+        Settings to try first. A parameter that one leaves out gets the estimator's own value, or
+        the nearest that the space has.
     max_time : float, optional
         Seconds after which no new candidate starts. The first candidate, those under way and the
         refit are always completed.
@@ -84,8 +92,21 @@ class NewuoaSearchCV(host.HostSearch):
     ensemble_size : int, default=1
         Above 1, the fitted search predicts with a weighted mean of at most this many candidates,
         chosen on their out-of-fold predictions.
+    feasible : callable, optional
+        Takes a setting as a dict, and returns whether it is allowed. One that is not is never
+        fitted, and costs nothing of `n_iter`.
+    baseline : bool, default=False
+        Also score the untouched estimator on the same folds, as a reference and not a candidate.
+    fit_timeout : float, optional
+        Seconds after which a fit on a fold is ended, and its candidate fails. The fits then run in
+        processes of their own. The refit has no limit.
+    method : {"auto", "newuoa"}, default="auto"
+        "auto" suits noisy scores and small budgets. "newuoa" is Powell's method itself.
     scoring : str, callable, list, tuple or dict, optional
         As in ``RandomizedSearchCV``. With several metrics, `refit` names the one to optimise.
+    optimize : str, optional
+        The metric to optimise if there are several and `refit` is False or a callable; by default
+        the first.
     n_jobs : int, optional
         The number of fits to run at once, on the active joblib backend. -1 uses every core.
     refit : bool, str or callable, default=True
@@ -129,6 +150,8 @@ class NewuoaSearchCV(host.HostSearch):
         What is averaged: each member's out-of-fold values, probabilities or decisions.
     oof_rows_ : array of shape (n_tested,)
         The rows of X that those belong to, sorted. A row that was tested twice appears twice.
+    baseline_score_ : float
+        The untouched estimator's mean score, or NaN if it failed. Only with `baseline`.
     stop_reason_ : str
         "n_iter", "max_time", "patience", "exhausted" (a finite space has no untried setting) or
         "callback". If the search was ended by an exception, "interrupted" or "error".
@@ -166,6 +189,7 @@ class NewuoaSearchCV(host.HostSearch):
     ensemble_score_: float
     oof_predictions_: Array
     oof_rows_: Indices
+    baseline_score_: float
     stop_reason_: str
     space_: Params | list[Params]
     n_splits_: int
@@ -175,7 +199,7 @@ class NewuoaSearchCV(host.HostSearch):
     def __init__(
         self,
         estimator: Any,
-        space: Any,
+        space: Any = "auto",
         *,
         n_iter: int = 30,
         batch_size: int | Literal["auto"] = "auto",
@@ -185,7 +209,12 @@ class NewuoaSearchCV(host.HostSearch):
         checkpoint: str | PathLike[str] | None = None,
         race: bool = False,
         ensemble_size: int = 1,
+        feasible: Callable[[Params], Any] | None = None,
+        baseline: bool = False,
+        fit_timeout: float | None = None,
+        method: Literal["auto", "newuoa"] = "auto",
         scoring: Any = None,
+        optimize: str | None = None,
         n_jobs: int | None = None,
         refit: bool | str | Callable[[dict[str, Any]], int] = True,
         cv: Any = None,
@@ -215,7 +244,25 @@ class NewuoaSearchCV(host.HostSearch):
         self.checkpoint = checkpoint
         self.race = race
         self.ensemble_size = ensemble_size
+        self.feasible = feasible
+        self.baseline = baseline
+        self.fit_timeout = fit_timeout
+        self.method = method
+        self.optimize = optimize
         self.random_state = random_state
+
+    @property
+    def param_distributions(self) -> Any:
+        """RandomizedSearchCV's name for `space`."""
+        return self.space
+
+    @param_distributions.setter
+    def param_distributions(self, space: Any) -> None:
+        self.space = space
+
+    def set_params(self, **params: Any) -> NewuoaSearchCV:
+        """Set parameters, as on any estimator. ``param_distributions`` stands for `space`."""
+        return super().set_params(**_renamed(params))
 
     @host.validated_fit
     def fit(self, X: Any, y: Any = None, **params: Any) -> NewuoaSearchCV:
@@ -236,7 +283,7 @@ class NewuoaSearchCV(host.HostSearch):
         self
         """
         deadline = time.monotonic() + (self.max_time or math.inf)
-        plan = Plan.of(self, X, y, params)
+        plan = Plan(self, X, y, params)
         with plan.open() as state:
             loop = plan.loop(state, deadline)
             self._forget_results()
@@ -292,23 +339,33 @@ class NewuoaSearchCV(host.HostSearch):
         bar = progress_bar(self.verbose, self.n_iter, len(loop.standings), loop.limits.deadline)
         try:
             with loop.pool.workers, bar as report:
+                if self.baseline and state.baseline is None:
+                    state.baseline = loop.score_untouched(task)
+                    state.save_baseline(state.baseline)
+                loop.standings.baseline = state.baseline if self.baseline else None
                 self.stop_reason_ = loop.run(task, report)
-                return plan.ensemble(loop, state)
+                if loop.library is None:
+                    return None
+                gather(loop.library, state, loop.pool, loop.setting_of)
+            return loop.library.choose(plan.judge, state.splits)
         except BaseException as error:
             self.stop_reason_ = "error" if isinstance(error, Exception) else "interrupted"
             raise
         finally:
             if len(loop.standings):
-                self._publish(loop)
+                self._publish(plan, loop)
 
-    def _publish(self, loop: Loop) -> None:
+    def _publish(self, plan: Plan, loop: Loop) -> None:
         """Set the results that need no further fit and none of the user's code."""
         standings = loop.standings
         sides = ["test", "train"] if self.return_train_score else ["test"]
         filler = math.nan if self.error_score == "raise" else self.error_score
-        self.cv_results_ = results.tabulate(standings, sides, filler, self.race)
+        settings = list(map(loop.setting_of, standings.candidates))
+        self.cv_results_ = results.tabulate(standings, settings, sides, filler, self.race)
         self.multimetric_ = bool(standings.metrics)
-        self._facts = stored.facts(standings, loop.space, loop.pool.splits)
+        self._facts = stored.facts(plan, loop)
+        if standings.baseline is not None:
+            self.baseline_score_ = standings.mean(standings.baseline)
         has_fit = any(fold.fitted for candidate in standings.candidates for fold in candidate.fits)
         if has_fit and not callable(self.refit) and (self.refit or not self.multimetric_):
             self._choose(results.best_row(self.cv_results_, standings))
@@ -332,7 +389,8 @@ class NewuoaSearchCV(host.HostSearch):
             self.ensemble_score_ = ensemble.score
             self.oof_predictions_, self.oof_rows_ = ensemble.predictions, ensemble.rows
         settings, start = [self.cv_results_["params"][row] for row in rows], time.perf_counter()
-        models = refit_all(plan.fitter, plan.X, plan.y, settings, task, self.n_jobs)
+        n_jobs = 1 if self.fit_timeout else self.n_jobs  # joblib's workers would stay behind
+        models = refit_all(plan.fitter, plan.X, plan.y, settings, task, n_jobs)
         self.refit_time_ = time.perf_counter() - start
         members = {f"candidate_{row}": model for row, model in zip(rows, models, strict=True)}
         self.best_estimator_ = models[0] if ensemble is None else assemble(members, ensemble)

@@ -21,6 +21,8 @@ class Standings:
         self.metrics = list(metrics)
         """The names of the scores; none for a bare number. A callable scorer reveals them late."""
         self.metric = choose(self.metrics)
+        self.baseline: Candidate | None = None
+        """The untouched estimator as a reference. It is not among the candidates."""
         self._choose = choose
         self._scored = np.zeros(folds, dtype=bool)
         self._candidates: dict[int, Candidate] = {}
@@ -41,6 +43,12 @@ class Standings:
         return [self._candidates[number] for number in self.numbers]
 
     @property
+    def has_a_score(self) -> bool:
+        return bool(self._scored.any()) or any(
+            c.is_fatal and self._finite(c).any() for c in self.candidates
+        )
+
+    @property
     def counted(self) -> Mask:
         """The folds that count: all but those that no candidate could score."""
         return self._scored if self._scored.any() else ~self._scored
@@ -50,10 +58,13 @@ class Standings:
         metrics = list(dict.fromkeys(self.metrics + [name for test in named for name in test]))
         self.metrics, self.metric = metrics, self._choose(metrics)
         self._candidates[candidate.number] = candidate
-        scored = self._scored | np.isfinite(candidate.scores(self.metric))
+        scored = self._scored | (self._finite(candidate) & (not candidate.is_fatal))
         stale = self.candidates if (scored != self._scored).any() else [candidate]
         self._scored = scored
         self._means |= {other.number: self.mean(other) for other in stale}
+
+    def _finite(self, candidate: Candidate) -> Mask:
+        return np.isfinite(candidate.scores(self.metric))
 
     def before(self, stop: int) -> Standings:
         """The standings of the candidates numbered below `stop`."""
@@ -66,7 +77,11 @@ class Standings:
     def mean(self, candidate: Candidate) -> float:
         """The mean test score, or NaN unless every fold that counts has a finite one."""
         scores = candidate.scores(self.metric)[self.counted]
-        return float(scores.mean()) if np.isfinite(scores).all() else math.nan
+        return (
+            float(scores.mean())
+            if np.isfinite(scores).all() and not candidate.is_fatal
+            else math.nan
+        )
 
     def estimate(
         self, candidate: Candidate, metric: str | None = None, side: str = "test"
@@ -75,9 +90,9 @@ class Standings:
 
         The mean of its own folds would carry their difficulty.
         """
-        assert candidate.lost_to is not None
+        assert candidate.defeat is not None
         own = candidate.scores(metric or self.metric, side)
-        leader = self[candidate.lost_to].scores(metric or self.metric, side)
+        leader = self[candidate.defeat.leader].scores(metric or self.metric, side)
         ran, known = np.array([f is not None for f in candidate.folds]), np.isfinite(leader)
         if not known[ran].all():
             return math.nan
@@ -96,6 +111,8 @@ class Standings:
         """Why a candidate has neither a mean score nor an estimate."""
         if math.isfinite(self.loss(candidate)):
             return None
+        if candidate.is_fatal:
+            return next(fold.failure for fold in candidate.fits if fold.is_fatal)
         folds = (f for f, counts in zip(candidate.folds, self.counted, strict=True) if f and counts)
         causes = (f.cause(self.metric) for f in folds if not math.isfinite(f.score(self.metric)))
         return next(causes, Failure("Incomplete", "its race was run on another metric"))

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..tuner.dimensions import Categorical, Integer, Quantiles, Real, is_number
 from .record import Record
 
 _NEAR = 0.02  # of the range
+_DECADES = 100  # the ratio of its ends from which a range is better searched on a log scale
 _FACTOR = 10  # by which a logarithmic range grows
 
 
@@ -22,9 +23,13 @@ class Bound:
     is_upper: bool
     remedy: str
     """What to try; empty if the parameter seems unable to go further."""
+    is_sure: bool = True
+    """Whether the remedy is known to be legal."""
 
 
-def bounds_reached(record: Record, row: int, allows: Callable[[str, Any], bool]) -> list[Bound]:
+def bounds_reached(
+    record: Record, row: int, allows: Callable[[str, Any], bool | None]
+) -> list[Bound]:
     """The bounds that a trial sits on. `allows` says whether a parameter can take a value."""
     found = []
     for i, coordinate in enumerate(record.history.points[row]):
@@ -34,17 +39,40 @@ def bounds_reached(record: Record, row: int, allows: Callable[[str, Any], bool])
         if not (coordinate <= _NEAR or coordinate >= 1 - _NEAR):
             continue
         is_upper = bool(coordinate > 0.5)
-        if isinstance(dimension, Real | Integer):
-            end = next((e for e in _further(dimension, is_upper) if allows(name, e)), None)
-            remedy = "" if end is None else f"try {_spelling(dimension, end)}"
+        is_sure = True
+        if (
+            isinstance(dimension, Real | Integer)
+            and not is_upper
+            and (logged := _logged(dimension, coordinate))
+        ):
+            remedy = f"it spans orders of magnitude, so try {_spelling(logged, logged.low)}"
+        elif isinstance(dimension, Real | Integer):
+            ends = ((end, allows(name, end)) for end in _further(dimension, is_upper))
+            end, verdict = next(((e, v) for e, v in ends if v is not False), (None, True))
+            remedy, is_sure = (
+                "" if end is None else f"try {_spelling(dimension, end)}",
+                bool(verdict),
+            )
         elif isinstance(dimension, Quantiles):
             remedy = "try a wider distribution"
         elif isinstance(dimension, Categorical) and all(map(is_number, dimension.choices)):
             remedy = "try adding values beyond it"
         else:
             continue
-        found.append(Bound(i, is_upper, remedy))
+        found.append(Bound(i, is_upper, remedy, is_sure))
     return found
+
+
+def _logged(dimension: Real | Integer, coordinate: float) -> Real | Integer | None:
+    """The range on a log scale, if a linear one hides whole decades in its lowest part."""
+    low, value = dimension.low, dimension._decode(coordinate)
+    if low == 0 and value > 1e-9 * dimension.high:
+        low = max(10.0 ** math.floor(math.log10(value) - 1), isinstance(dimension, Integer))
+    is_smooth = not dimension.log and dimension.step == (
+        1 if isinstance(dimension, Integer) else None
+    )
+    is_wide = low > 0 and dimension.high >= _DECADES * low
+    return replace(dimension, low=low, log=True) if is_smooth and is_wide else None  # type: ignore[arg-type]
 
 
 def _further(dimension: Real | Integer, is_upper: bool) -> Iterator[float]:
@@ -56,13 +84,15 @@ def _further(dimension: Real | Integer, is_upper: bool) -> Iterator[float]:
             end = min(end, high / _FACTOR)
         elif not (is_whole or dimension.log) and low >= 0 and high <= 1:
             end = min(end, 1.0)
-        ends = [end, min(end, 1.0)]
+        ends = [end, min(end, 1.0), *(high + (end - high) / 2**i for i in range(1, 7))]
     else:
         end = low / _FACTOR if dimension.log else 2 * low - high
         if low >= 0:
             end = max(end, 1 if is_whole else low / _FACTOR)
         ends = [end, max(end, 1.0), max(end, 2.0)]
     for end in filter(math.isfinite, ends):
+        digits = 2 + max(math.floor(math.log10(max(abs(low), abs(high)) / (high - low))), 0)
+        end = float(f"{end:.{digits}g}")  # round, but finely enough to tell the ends apart
         if dimension.step is not None:  # the old values stay on the grid
             end = low + math.trunc(round((end - low) / dimension.step, 6)) * dimension.step
         end = round(end) if is_whole else float(f"{end:.12g}")
@@ -79,4 +109,4 @@ def _spelling(dimension: Real | Integer, new_end: float) -> str:
         parts.append("log=True")
     if dimension.step != (1 if is_whole else None):
         parts.append(f"step={dimension.step}")
-    return f"{type(dimension).__name__}({', '.join(parts)})"
+    return f"{'Integer' if is_whole else 'Real'}({', '.join(parts)})"

@@ -17,6 +17,7 @@ from ..tuner.dimensions import Array
 from ..tuner.features import Features
 from .landscape import Fit, Landscape
 from .record import Record
+from .rulers import Ruler
 
 _GROUPS = 10
 _DONORS = 24  # trials that lend their values
@@ -33,10 +34,16 @@ class Importance:
 
     shares: dict[int, float] = field(default_factory=dict)
     doubt: str = ""
+    is_confirmed: bool = True
+    """Whether the shares held on trials that were left out."""
 
 
-def importance(record: Record) -> Importance:
-    """Find the parameters that the losses clearly depend on."""
+def importance(record: Record, is_real: bool = False) -> Importance:
+    """Find the parameters that the losses clearly depend on.
+
+    If other evidence shows that the differences among the trials are real, and none can be traced
+    to a parameter in this way, the model's curves are taken at their word.
+    """
     units, count = f"{record.unit}s", int(record.history.succeeded.sum())
     needed = max(_LEAST_TRIALS, 2 * len(record.labels))
     if count < needed:
@@ -44,6 +51,27 @@ def importance(record: Record) -> Importance:
     landscape = Landscape.of(record)
     if landscape is None:
         return Importance(doubt=f"all {units} scored the same")
+    found = _confirmed(landscape, units)
+    if is_real and not found.shares and (shares := _from_curves(landscape)):
+        return Importance(shares, is_confirmed=False)
+    return found
+
+
+def _from_curves(landscape: Landscape) -> dict[int, float]:
+    """Shares of the parameters along whose plotted curves the bands of two places lie apart."""
+    record, rises = landscape.record, {}
+    for axis in record.labels:
+        grid = {axis: Ruler(record, axis).grid()}
+        low, middle, high = (landscape.section(grid, deviations) for deviations in (-1, 0, 1))
+        if np.fmax.reduce(low) > np.fmin.reduce(high):
+            rises[axis] = float(np.nanvar(landscape.scale(middle.clip(np.nanmin(record.losses)))))
+    total = sum(rises.values()) or 1.0
+    ordered = sorted(rises, key=rises.__getitem__, reverse=True)
+    return {axis: rises[axis] / total for axis in ordered if rises[axis] >= _LEAST_SHARE * total}
+
+
+def _confirmed(landscape: Landscape, units: str) -> Importance:
+    record = landscape.record
     model = _HeldOut(record, *landscape.sample, list(record.labels))
     if not model.has_skill():
         return Importance(

@@ -56,16 +56,20 @@ def importance_section(record: Record, found: Importance) -> Section:
         for label, share in importance_shares(record, found).items()
     ]
     notes = ["These are rough shares of what the fitted model explains."]
+    if not found.is_confirmed:
+        notes.append(
+            f"They follow its curves; {record.unit}s that were left out could not confirm them."
+        )
     if rest := [label for axis, label in record.labels.items() if axis not in found.shares]:
         notes.append(f"No clear effect so far: {', '.join(rest)}.")
     return Section(title, rows, notes)
 
 
 def bounds_section(
-    record: Record, best: int, found: Importance, allows: Callable[[str, Any], bool]
+    record: Record, best: int, found: Importance, allows: Callable[[str, Any], bool | None]
 ) -> Section:
-    """`allows` says whether a parameter can take a value."""
-    rows = []
+    """`allows` says whether a parameter can take a value, or None if it does not know."""
+    rows, is_sure = [], True
     for bound in bounds_reached(record, best, allows):
         value = record.choice_label(bound.axis, record.history.points[best, bound.axis])
         text = f"{value} is at the {'upper' if bound.is_upper else 'lower'} end"
@@ -76,7 +80,9 @@ def bounds_section(
         else:
             text += f"; {bound.remedy}"
         rows.append((record.labels[bound.axis], text))
-    return Section("Best values on a bound", rows, [] if rows else ["None."])
+        is_sure &= bound.is_sure
+    notes = [] if is_sure else ["Check that a wider range is legal: its limits are not declared."]
+    return Section("Best values on a bound", rows, notes if rows else ["None."])
 
 
 def failures_section(

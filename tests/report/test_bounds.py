@@ -3,7 +3,7 @@ from scipy import stats
 from sklearn.pipeline import make_pipeline
 from sklearn.tree import DecisionTreeClassifier
 
-from newuoa_sklearn.fitting.host import accepts
+from newuoa_sklearn.spaces.limits import accepts
 from newuoa_tune import Integer, Real, Tuner
 from newuoa_tune.insight.bounds import bounds_reached
 from newuoa_tune.insight.sources import record_of
@@ -56,4 +56,6 @@ def test_not_on_a_bound(dimension, value):
 )
 def test_the_estimator_limits_the_range(parameter, dimension, value, expected):
     pipeline, path = make_pipeline(DecisionTreeClassifier()), f"decisiontreeclassifier__{parameter}"
-    assert remedies(dimension, value, lambda _, end: accepts(pipeline, path, end)) == [expected]
+    assert remedies(dimension, value, lambda _, end: accepts(pipeline, path, end, (99, 9))) == [
+        expected
+    ]

@@ -27,7 +27,9 @@ def text(search):
 
 @pytest.fixture(scope="module")
 def search():
-    return bowl_search(n_iter=20, space=PLANE | {"b": Real(0.1, 0.4), "extra": [1, 2]}).fit(ROWS)
+    return bowl_search(
+        Bowl(extra=1), n_iter=20, space=PLANE | {"b": Real(0.1, 0.4), "extra": [1, 2]}
+    ).fit(ROWS)
 
 
 def test_reports_a_clear_gain_what_mattered_and_the_bound(search):

@@ -26,7 +26,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import FunctionTransformer, OneHotEncoder
 from sklearn.tree import DecisionTreeClassifier
 
-from newuoa_sklearn.checkpoint.fingerprint import digest
+from newuoa_sklearn.checkpoint.reading import digest
 from newuoa_tune import Integer, NewuoaSearchCV, Real
 
 VERSION_1 = Path(__file__).parent / "fixtures" / "checkpoint_v1.jsonl"

@@ -221,3 +221,44 @@ def test_a_second_fit_keeps_nothing_of_the_first():
     search.set_params(refit=False, n_iter=2).fit(ROWS)
     assert not hasattr(search, "best_estimator_")
     assert len(search.cv_results_["params"]) == 2
+
+
+def test_param_distributions_can_be_read_and_set():
+    search = NewuoaSearchCV(SVC()).set_params(param_distributions=C, estimator__tol=0.1)
+    assert search.param_distributions is search.space is C
+    assert search.estimator.tol == 0.1
+
+
+@pytest.mark.parametrize("space", [{}, [{}]])
+def test_an_empty_space_scores_the_estimator_once(space):
+    search = assert_like_grid_search(SVC(), space, IRIS)
+    assert (search.cv_results_["params"], search.stop_reason_) == ([{}], "exhausted")
+    assert "Only one candidate" in str(search.summary())
+
+
+@pytest.mark.parametrize("refit", [False, lambda results: 1])
+def test_several_metrics_without_a_name_in_refit(refit):
+    options = {"scoring": {"a": lambda e, X, y=None: e.a, "b": lambda e, X, y=None: e.b}}
+    with pytest.warns(UserWarning, match="'a' is optimised. Name yours with optimize="):
+        first = bowl_search(refit=refit, **options).fit(ROWS)
+    named = bowl_search(refit=refit, optimize="b", **options).fit(ROWS)
+    np.testing.assert_array_equal(losses(first), -first.cv_results_["mean_test_a"])
+    np.testing.assert_array_equal(losses(named), -named.cv_results_["mean_test_b"])
+    assert getattr(named, "best_index_", None) == (1 if refit else None)
+
+
+@pytest.mark.parametrize("options", [{}, {"race": True, "ensemble_size": 3, "baseline": True}])
+@pytest.mark.parametrize("space", ["auto", C, {"C": stats.loguniform(1, 9)}, {"C": stats.expon()}])
+def test_skops_stores_a_fitted_search(space, options):
+    io = pytest.importorskip("skops.io")
+    search = NewuoaSearchCV(SVC(), space, n_iter=4, cv=2, **options).fit(X, y)
+    stored = io.dumps(search)
+    copy = io.loads(stored, trusted=io.get_untrusted_types(data=stored))
+    np.testing.assert_array_equal(copy.predict(X), search.predict(X))
+    assert str(copy.summary()) == str(search.summary())
+
+
+def test_no_private_name_of_the_host_is_first_used_after_the_fits(monkeypatch):
+    for name in ("_format_results", "_select_best_index", "_check_refit_for_multimetric"):
+        monkeypatch.setattr(NewuoaSearchCV, name, None)
+    assert bowl_search(refit=lambda results: 1).fit(ROWS).best_index_ == 1

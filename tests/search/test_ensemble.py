@@ -245,11 +245,8 @@ def test_what_cannot_be_averaged_is_refused_before_any_fit(
     estimator, y, options, message, monkeypatch
 ):
     monkeypatch.setattr(type(estimator), "fit", lambda *args: pytest.fail("fitted"))
-    name, value = next(iter(estimator.get_params(deep=False).items()))
     with pytest.raises(ValueError, match=f"ensemble_size.*{message}"):
-        ensembled(estimator, {name: [value]}, **options).fit(
-            FEATURES, None if y is None else y[:150]
-        )
+        ensembled(estimator, {}, **options).fit(FEATURES, None if y is None else y[:150])
 
 
 def test_a_choice_that_fails_costs_the_ensemble_and_not_the_search():

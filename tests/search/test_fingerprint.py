@@ -22,7 +22,7 @@ GRID = np.arange(6).reshape(2, 3)
 
 
 def differences(first, second):
-    return Fingerprint.of({"x": first}).differences(Fingerprint.of({"x": second}))
+    return Fingerprint.of({"x": first}, 1).differences(Fingerprint.of({"x": second}, 1))
 
 
 def scaled(factor):
@@ -142,6 +142,6 @@ def test_defaults_may_change_between_releases():
 
 
 def test_function_bodies_compare_only_under_one_python():
-    first, second = (Fingerprint.of({"f": f}) for f in (lambda x: x, lambda x: -x))
+    first, second = (Fingerprint.of({"f": f}, 1) for f in (lambda x: x, lambda x: -x))
     second.python = "0.0.0"
     assert first.differences(second) == []

@@ -110,3 +110,14 @@ def test_scikit_learns_progress_bar(n_jobs, options, capsys, monkeypatch):
     )
     search.set_callbacks(ProgressBar()).fit(*IRIS)
     assert re.search(r"NewuoaSearchCV - fit.*100%", capsys.readouterr().out)
+
+
+@needs_callbacks
+def test_a_monitor_on_the_inner_estimator_sees_one_run():
+    from sklearn.callback import ScoringMonitor
+
+    monitor = ScoringMonitor(scoring="accuracy")
+    model = make_pipeline(StandardScaler(), LogisticRegression(tol=0.1).set_callbacks(monitor))
+    space = {"logisticregression__tol": (0.1, 0.9)}
+    NewuoaSearchCV(model, space, n_iter=2, cv=2, baseline=True).fit(*IRIS)
+    assert len(monitor.get_logs(select="all")) == 1

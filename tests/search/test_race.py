@@ -19,9 +19,10 @@ from sklearn.model_selection import (
 )
 from sklearn.svm import SVC
 
+from newuoa_sklearn.candidates import Fold
 from newuoa_sklearn.fitting.pool import Pool, Run, filling_batch_size
 from newuoa_sklearn.fitting.tasks import Task
-from newuoa_tune import NewuoaSearchCV, Real
+from newuoa_tune import NewuoaSearchCV, Real, Tuner
 
 
 def raced(*args, **options):
@@ -83,6 +84,13 @@ def test_the_tuner_is_told_the_lag_and_not_the_difficulty_of_the_fold():
 @pytest.mark.parametrize(("lag", "folds"), [(0.3, 1), (0.2, 2), (0.1, 5), (0, 5), (-9, 5)])
 def test_the_margin_follows_the_noise(lag, folds):
     assert table_search(LEADER, RIVAL, np.subtract(LEADER, lag)).cv_results_["n_folds"][2] == folds
+
+
+def test_the_tuner_is_told_how_rough_an_estimate_is(monkeypatch):
+    told = []
+    monkeypatch.setattr(Tuner, "tell", lambda self, params, loss, stderr: told.append(stderr))
+    table_search(LEADER, RIVAL, np.subtract(LEADER, 3), np.subtract(LEADER, 0.2), RIVAL)
+    assert told[:4] == [None, None, pytest.approx(0.8**0.5), pytest.approx(0.3**0.5)]
 
 
 def test_a_twin_of_the_leader_does_not_pass_for_the_absence_of_noise():
@@ -164,6 +172,9 @@ def test_jobs_do_not_change_the_results(backend, n_jobs, batch_size):
     assert_same_results(parallel, raced(batch_size=batch_size).fit(ROWS))
 
 
+FOLD = Fold(1.0, None, 0.0, 0.0, None, fitted=True)
+
+
 class Rounds:
     """Workers that note the fits of each round."""
 
@@ -172,7 +183,7 @@ class Rounds:
 
     def run(self, jobs):
         self.rounds.append([key for key, _ in jobs])
-        return [(key, "fold") for key in self.rounds[-1]]
+        return [(key, FOLD) for key in self.rounds[-1]]
 
 
 @pytest.mark.parametrize("workers", [2, 5, 6, 8, 16])
@@ -186,7 +197,7 @@ def test_the_workers_are_kept_busy(workers, lengths):
     }
     pool = Pool(Rounds(workers), list(KFold(5).split(ROWS)))
     outcomes = dict(pool.score(runs, lambda number: True, Task()))
-    assert {number: folds.count("fold") for number, folds in outcomes.items()} == needs
+    assert {number: folds.count(FOLD) for number, folds in outcomes.items()} == needs
     assert set(Counter(key for keys in pool.workers.rounds for key in keys).values()) == {1}
     waves = sum(-(-len(keys) // workers) for keys in pool.workers.rounds)
     assert waves <= -(-5 * size // workers)  # never more than without a race
@@ -197,7 +208,7 @@ def test_a_resumed_race_ends_as_an_unbroken_one(path, fits):
     options = {"n_iter": 12, "batch_size": 3, "checkpoint": path}
     unbroken = raced(**options).fit(ROWS)
     lines, counts = path.read_bytes().splitlines(keepends=True), unbroken.cv_results_["n_folds"]
-    assert any(json.loads(line)["lost_to"] is not None for line in lines[1:8])
+    assert any(json.loads(line)["defeat"] is not None for line in lines[1:8])
     for kept in ([0, 1, 2, 3], [0, 1, 2, 3, 4, 5, 8], range(11), range(12)):
         path.write_bytes(b"".join([lines[0], *(lines[number + 1] for number in kept)]))
         fits()

@@ -1,16 +1,19 @@
 """Spaces, first candidates and bad arguments, as seen through the search."""
 
+import json
+
 import numpy as np
 import pytest
-from search_support import IRIS, PLANE, ROWS, Bowl, bowl_search, settings
+from search_support import IRIS, PLANE, ROWS, Bowl, assert_same_results, bowl_search, settings
 from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import mean_squared_error
 from sklearn.neural_network import MLPClassifier
 from sklearn.pipeline import Pipeline
 from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 
-from newuoa_tune import Integer, NewuoaSearchCV, Real
+from newuoa_tune import Integer, NewuoaSearchCV, Real, Tuner
 
 
 def tried(estimator, space, **options):
@@ -84,7 +87,7 @@ def test_own_settings_come_first_and_can_win():
 
 def test_own_settings_outside_the_space_give_way():
     space = {"C": Real(0.1, 10), "gamma": Real(1, 3), "degree": Integer(5, 7)}
-    assert tried(SVC(C=7), space, n_iter=1) == [{"C": 7.0, "gamma": 2.0, "degree": 6}]
+    assert tried(SVC(C=7), space, n_iter=1) == [{"C": 7.0, "gamma": 2.0, "degree": 5}]
 
 
 def test_own_settings_find_their_subspace():
@@ -126,7 +129,7 @@ def test_initial_points_come_first_with_their_gaps_filled():
         ({"space": {"a": (0, 10, "log")}}, r"space\['a'\].*log scale"),
         ({"space": {"a": (4, 1)}}, r"space\['a'\].*swap"),
         ({"space": {"a": "abc"}}, "ambiguous"),
-        ({"space": {}}, "space is empty"),
+        ({"space": []}, "space is empty"),
         ({"space": [PLANE, {"c": [1]}]}, "space does not fit the estimator.*'c'"),
         ({"space": {"extra": [Bowl(), SVC()], "extra__a": [1]}}, "its own dict"),
         ({"space": {"extra": [Bowl(), None], "extra__a": [1]}}, "its own dict"),
@@ -146,8 +149,21 @@ def test_initial_points_come_first_with_their_gaps_filled():
         ({"n_jobs": 0}, "n_jobs"),
         ({"cv": []}, "cv gave no folds"),
         ({"scoring": ["r2", "accuracy"], "refit": True}, "refit must be set"),
-        ({"scoring": ["r2", "accuracy"], "refit": False}, "name of the metric"),
-        ({"scoring": ["r2", "accuracy"], "refit": len}, "name of the metric"),
+        ({"scoring": ["r2", "accuracy"], "optimize": "f1"}, "optimize must be one of"),
+        ({"scoring": ["r2", "f1"], "refit": "r2", "optimize": "f1"}, "leave optimize out"),
+        ({"optimize": "r2"}, "optimize picks one of several"),
+        ({"scoring": mean_squared_error}, r"make_scorer\(mean_squared_error\)"),
+        ({"scoring": {"own": lambda y_true, y_pred: 0}}, "is a metric"),
+        ({"space": "automatic"}, "space must be"),
+        ({"race": "yes"}, "race"),
+        ({"baseline": 1.5}, "baseline"),
+        ({"fit_timeout": 0}, "fit_timeout"),
+        ({"method": "powell"}, "method"),
+        ({"batch_size": 10**6}, "batch_size"),
+        ({"feasible": "a < b"}, "feasible must be"),
+        ({"feasible": lambda p: False}, "feasible allowed none"),
+        ({"feasible": lambda p: p["c"]}, "feasible raised KeyError"),
+        ({"feasible": lambda p: p["a"] < 0.5, "initial_points": [{"a": 0.7}]}, "feasible forbids"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -162,5 +178,61 @@ def test_bad_input_is_refused_before_any_fit_and_loses_nothing(options, message,
 
 def test_a_scorer_that_turns_out_to_give_several_scores_needs_a_name(fits):
     with pytest.raises(ValueError, match=r"one of \['p', 'q'\]"):
-        bowl_search(scoring=lambda e, X, y=None: {"p": 1, "q": 2}).fit(ROWS)
+        bowl_search(scoring=lambda e, X, y=None: {"p": 1, "q": 2}, refit=True).fit(ROWS)
     assert fits() == 3
+
+
+def test_a_forbidden_setting_is_never_fitted_and_costs_nothing(fits):
+    search = bowl_search(n_iter=30, feasible=lambda p: p["a"] >= p["b"] + 0.1, n_jobs=2).fit(ROWS)
+    assert (fits(), len(search.cv_results_["params"])) == (90, 30)
+    assert all(p["a"] >= p["b"] + 0.1 for p in search.cv_results_["params"])
+    assert search.best_params_ == pytest.approx({"a": 0.5, "b": 0.4}, abs=0.03)
+
+
+def test_a_rule_may_forbid_the_estimators_own_settings():
+    assert all(p["C"] > 2 for p in tried(SVC(), "auto", n_iter=4, feasible=lambda p: p["C"] > 2))
+    own = bowl_search(n_iter=3, feasible=lambda p: p["a"] < 0.8).fit(ROWS)
+    assert "untuned" not in str(own.summary())
+    search = bowl_search(space={"a": [1, 2, 3], "b": [1, 2]}, feasible=lambda p: p["a"] < p["b"])
+    assert (search.fit(ROWS).stop_reason_, search.best_params_) == ("exhausted", {"a": 1, "b": 2})
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_ranges_inside_a_tuple(path):
+    space = {"hidden_layer_sizes": (Integer(2, 9), Integer(2, 9), 3)}
+    options = {
+        "n_iter": 4,
+        "checkpoint": path,
+        "initial_points": [{"hidden_layer_sizes": (5, 6, 3)}],
+    }
+    params = tried(MLPClassifier((4, 20, 3), max_iter=2), space, **options)
+    assert [p["hidden_layer_sizes"] for p in params[:2]] == [(5, 6, 3), (4, 9, 3)]
+    assert tried(MLPClassifier((4, 20, 3), max_iter=2), space, **options) == params
+    options = {"initial_points": [{"hidden_layer_sizes": (5,)}]}
+    with pytest.raises(ValueError, match="initial_points: hidden_layer_sizes"):
+        tried(MLPClassifier(), space, **options)
+
+
+def test_ranges_inside_a_dict():
+    space = {"class_weight": {0: 1, 1: Real(0.01, 1), 2: Real(1, 5)}}
+    search = NewuoaSearchCV(SVC(), space, n_iter=14, cv=2, random_state=0).fit(*IRIS)
+    assert search.best_estimator_.class_weight == search.best_params_["class_weight"]
+    assert search.cv_results_["param_class_weight"][3].keys() == {0, 1, 2}
+    assert search.space_ == space
+    assert "class_weight[1]" in search.summary().importances
+
+
+def test_powells_method_starts_at_the_first_point_with_all_initial_points_at_once(path):
+    search = bowl_search(method="newuoa", n_iter=25, checkpoint=path).fit(ROWS)
+    tuner = Tuner(PLANE, seed=0, method="newuoa", initial_points=[{"a": 0.9, "b": 0.1}])
+    for params, score in zip(
+        search.cv_results_["params"], search.cv_results_["mean_test_score"], strict=True
+    ):
+        assert tuner.ask() == params
+        tuner.tell(params, -score)
+    assert search.best_params_ == pytest.approx({"a": 0.29275, "b": 0.6}, abs=1e-4)
+    lines = path.read_text().splitlines(keepends=True)
+    assert [json.loads(line)["batch"] for line in lines[1:9]] == [0, 0, 0, 0, 0, 5, 6, 7]
+    for kept in (3, 12):
+        path.write_text("".join(lines[:kept]))
+        assert_same_results(clone(search).set_params(n_jobs=2).fit(ROWS), search)

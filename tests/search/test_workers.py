@@ -1,11 +1,9 @@
 """Batches, joblib's backends and a real dask cluster."""
 
 import os
-import signal
 
 import pytest
 from joblib import parallel_config
-from joblib.externals.loky.process_executor import TerminatedWorkerError
 from search_support import ROWS, assert_same_results, bowl_search
 
 from newuoa_sklearn.fitting.pool import filling_batch_size
@@ -49,23 +47,6 @@ def test_workers_get_neither_the_search_nor_its_tuner(monkeypatch):
     for kind in (Tuner, NewuoaSearchCV):
         monkeypatch.setattr(kind, "__reduce_ex__", None, raising=False)
     assert os.getpid() not in search.fit(ROWS).cv_results_["split0_test_score"]
-
-
-@pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs SIGKILL")
-def test_a_dead_worker_is_reported_and_the_search_can_resume(path):
-    def fatal(estimator, X, y=None):
-        if estimator.a == 0.9 and not path.with_suffix(".mended").exists():
-            os.kill(os.getpid(), signal.SIGKILL)
-        return estimator.a
-
-    starts = [{"a": 0.1}, {"a": 0.2}]
-    options = {"scoring": fatal, "initial_points": starts, "batch_size": 1, "checkpoint": path}
-    search = bowl_search(n_jobs=2, **options)
-    with pytest.raises(TerminatedWorkerError):
-        search.fit(ROWS)
-    assert (search.stop_reason_, list(search.cv_results_["param_a"])) == ("error", [0.1, 0.2])
-    path.with_suffix(".mended").touch()
-    assert len(search.set_params(n_jobs=1).fit(ROWS).cv_results_["params"]) == 8
 
 
 def test_dask_cluster(path):

@@ -6,6 +6,7 @@ import base64
 import json
 import math
 import zlib
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,7 @@ import numpy as np
 from newuoa_tune.tuner.dimensions import Categorical, Dimension, Integer, Quantiles, Real
 from newuoa_tune.tuner.space import Params, Space
 
-from ..candidates import Candidate, Failure, Fold, Prediction, Predictions, Scores
-from ..spaces.starts import subspaces
+from ..candidates import Candidate, Defeat, Failure, Fold, Prediction, Predictions, Scores
 
 
 def outline(dimension: Dimension) -> list[Any]:
@@ -63,20 +63,21 @@ def read_rows(text: str) -> Any:
 
 def write_candidate(candidate: Candidate, space: Space) -> dict[str, Any]:
     point = space.encode(candidate.params)
-    index = int(point[0]) if space.has_branches else 0
-    subspace, own = subspaces(space)[index], space.decode(point)
+    index = space.branch_at(point)
+    subspace, flat = _leaves(space, index), space.flatten(candidate.params, index)
     return {
         "number": candidate.number,
         "batch": candidate.batch,
         "subspace": index,
         "params": {
-            name: _write_choice(own[name], dimension)
+            name: _write_choice(flat[name], dimension)
             if isinstance(dimension, Categorical)
-            else candidate.params[name]
+            else flat[name]
             for name, dimension in subspace.items()
         },
-        "folds": [fold and _write_fold(fold) for fold in candidate.folds],
-        "lost_to": candidate.lost_to,
+        "folds": write_folds(candidate.folds),
+        "defeat": candidate.defeat,
+        "untouched": candidate.is_untouched,
     }
 
 
@@ -85,33 +86,51 @@ def read_candidate(record: Any, space: Space) -> Candidate:
     number, batch = record["number"], record["batch"]
     if not (type(number) is type(batch) is int and 0 <= batch <= number):
         raise ValueError("bad number")
-    params = _read_params(record["params"], subspaces(space)[record["subspace"]], space)
-    folds = tuple(None if fold is None else _read_fold(fold) for fold in record["folds"])
-    if not any(folds) or not (
-        (lost_to := record.get("lost_to")) is None or lost_to in range(batch)
-    ):
+    params = _read_params(record["params"], record["subspace"], space)
+    folds = read_folds(record["folds"])
+    defeat = Defeat(*record["defeat"]) if record.get("defeat") else None
+    if not any(folds) or (defeat and defeat.leader not in range(batch)):
         raise ValueError("bad race")
-    return Candidate(number, batch, params, folds, lost_to)
+    return Candidate(number, batch, params, folds, defeat, bool(record.get("untouched")))
+
+
+def write_folds(folds: Sequence[Fold | None]) -> list[Any]:
+    return [fold and _write_fold(fold) for fold in folds]
+
+
+def read_folds(record: Any) -> tuple[Fold | None, ...]:
+    return tuple(None if fold is None else _read_fold(fold) for fold in record)
+
+
+def _leaves(space: Space, index: int) -> dict[str, Dimension]:
+    return {name: space.axes[i].dimension for name, i in space.branches()[index].items()}
 
 
 def _write_choice(value: Any, dimension: Categorical) -> Any:
+    position = dimension._position(value)
+    value = dimension.choices[position or 0]
     is_finite_float = type(value) is float and math.isfinite(value)
     if value is None or type(value) in (bool, int, str) or is_finite_float:
         return value
-    return {"choice": next(i for i, choice in enumerate(dimension.choices) if choice is value)}
+    return {"choice": position}
 
 
-def _read_params(record: Params, subspace: dict[str, Any], space: Space) -> Params:
+def _read_params(record: Params, index: int, space: Space) -> Params:
+    subspace: dict[str, Any] = _leaves(space, index)
     params = {
         name: subspace[name].choices[value["choice"]] if isinstance(value, dict) else value
         for name, value in record.items()
     }
     if params.keys() != subspace.keys() or any(params[n] not in subspace[n] for n in subspace):
         raise ValueError("not in the space")
-    # Choices are the space's own objects, but a float must not be rounded by being decoded.
-    own = space.decode(space.encode(params))
-    ranges = [name for name in own if isinstance(subspace[name], Real | Quantiles)]
-    return own | {name: float(params[name]) for name in ranges}
+    # Choices are the space's own objects, but a number must not be rounded by being decoded.
+    own = {
+        name: dimension._decode(dimension._encode(params[name]))
+        if isinstance(dimension, Categorical)
+        else (round if isinstance(dimension, Integer) else float)(params[name])
+        for name, dimension in subspace.items()
+    }
+    return space.nest(own)
 
 
 def _write_fold(fold: Fold) -> dict[str, Any]:

@@ -6,16 +6,17 @@ import json
 import os
 import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from newuoa_tune.tuner.misreadings import warn
 from newuoa_tune.tuner.space import Params, Space
 
 from ..candidates import Candidate, Predictions, Split, row_numbers
-from ..spaces.starts import subspaces
 from . import records
 from .fingerprint import Fingerprint
 from .journal import Journal, Line
@@ -33,9 +34,15 @@ class State:
     def __init__(self, seed: int, splits: Sequence[Split]) -> None:
         self.seed, self.splits = seed, splits
         self.candidates: Sequence[Candidate] = ()
+        self.baseline: Candidate | None = None
+        self.was_killed = False
+        """Whether the last run ended with its process."""
 
     def save(self, candidate: Candidate, predictions: Predictions) -> None:
         """Keep a finished candidate."""
+
+    def save_baseline(self, baseline: Candidate) -> None:
+        """Keep the untouched estimator's scores."""
 
     def save_predictions(self, number: int, predictions: Predictions) -> None:
         """Keep predictions that a candidate was saved without."""
@@ -54,32 +61,43 @@ def resume(path: Any, fresh: State, space: Space, inputs: Params) -> Iterator[St
     """
     outlines = {
         f"space.{index}.{name}": records.outline(dimension)
-        for index, subspace in enumerate(subspaces(space))
+        for index, subspace in enumerate(space.leaves())
         for name, dimension in subspace.items()
     }
-    with Journal.open(os.path.expanduser(os.fsdecode(path))) as journal:
-        yield _Checkpoint(
-            journal, fresh, space, inputs | outlines | {"space": len(subspaces(space))}
-        )
+    inputs = inputs | outlines | {"space": len(space.branches())}
+    path = os.path.expanduser(os.fsdecode(path))
+    with Journal.open(path) as journal:
+        state = _Checkpoint(journal, fresh, space, inputs)
+        # Only the death of this process can leave the mark behind.
+        mark = Path(f"{path}.running").absolute()
+        state.was_killed = os.path.exists(mark)
+        with suppress(OSError):
+            mark.touch()
+        try:
+            yield state
+        finally:
+            with suppress(OSError):
+                mark.unlink()
 
 
 class _Checkpoint(State):
     def __init__(self, journal: Journal, fresh: State, space: Space, inputs: Params) -> None:
         super().__init__(fresh.seed, fresh.splits)
         self._journal, self._space, self._version = journal, space, VERSION
+        self._inputs = inputs
         self._offsets: dict[int, int] = {}  # of the lines with predictions, which stay on the disk
         lines = journal.read(_OPENING)
         if (first := next(lines, None)) is None:
-            self._fingerprint = Fingerprint.of(inputs)
+            self._fingerprint = Fingerprint.of(inputs, VERSION)
         else:
             self._read_header(first, inputs)
             self._read_body(lines)
 
     def save(self, candidate: Candidate, predictions: Predictions) -> None:
-        # Not sooner: a search that fails at once should not lay claim to the file.
-        if self._journal.is_empty:
-            self._append(self._header())
         self._append(records.write_candidate(candidate, self._space), predictions)
+
+    def save_baseline(self, baseline: Candidate) -> None:
+        self._append({"baseline": records.write_folds(baseline.folds)})
 
     def save_predictions(self, number: int, predictions: Predictions) -> None:
         self._append({"number": number}, predictions)
@@ -90,10 +108,15 @@ class _Checkpoint(State):
         return records.read_predictions(self._journal.read_at(self._offsets[number])["predictions"])
 
     def _append(self, record: dict[str, Any], predictions: Predictions | None = None) -> None:
+        # Not sooner: a search that fails at once should not lay claim to the file.
+        if self._journal.is_empty:
+            self._journal.append(records.sealed(self._header()))
         more = {"predictions": records.write_predictions(predictions)} if predictions else {}
         self._journal.append(records.sealed(record | more))
 
     def _header(self) -> dict[str, Any]:
+        objects = {p: self._inputs[p] for p in self._inputs if p.startswith(("est", "scoring"))}
+        self._fingerprint.set_aside(Fingerprint.of(objects, VERSION))
         return {
             "format": FORMAT,
             "version": VERSION,
@@ -114,20 +137,33 @@ class _Checkpoint(State):
                 f"has format version {self._version}, and this release reads up to {VERSION}",
                 "Upgrade newuoa-tune.",
             )
-        fingerprint = Fingerprint.of(inputs)
+        fingerprint = Fingerprint.of(inputs, self._version)
         with self._reading(line):
             self._check_seal(header)
             self.seed = int(header["seed"])
             folds = [(records.read_rows(a), records.read_rows(b)) for a, b in header["folds"]]
-            differences = fingerprint.differences(Fingerprint(**header["fingerprint"]))
+            recorded = Fingerprint(**header["fingerprint"])
+            differences, unchecked = (
+                fingerprint.differences(recorded),
+                fingerprint.unchecked(recorded),
+            )
+            is_reordered = all(fingerprint.is_reordered(recorded, path) for path in differences)
         if _same_folds(folds, self.splits):
             differences = [path for path in differences if not path.startswith("folds")]
         if differences:
             parts = dict.fromkeys(path.partition(".")[0] for path in differences)
+            what, remedy = "it differs in", "Undo the change"
+            if is_reordered:  # a list that is made from a set has another order in each process
+                what, remedy = "only the order differs in", "Restore the order (a set has none)"
             refuse(
                 f"is from a search with other {' and '.join(parts)} "
-                f"(it differs in {', '.join(differences[:5])})",
-                "Undo the change to resume, or use another path to start again.",
+                f"({what} {', '.join(differences[:5])})",
+                f"{remedy} to resume, or use another path to start again.",
+            )
+        if unchecked and self._version > 1:
+            warn(
+                f"The checkpoint cannot tell whether {', '.join(unchecked[:5])} changed. If so, "
+                "its scores are stale: use another path."
             )
         self.splits = folds
 
@@ -136,6 +172,9 @@ class _Checkpoint(State):
         for line in lines:
             with self._reading(line):
                 self._check_seal(record := line.value)
+                if "baseline" in record:
+                    self.baseline = Candidate(-1, -1, {}, records.read_folds(record["baseline"]))
+                    continue
                 if "predictions" in record:
                     self._offsets[record["number"]] = line.offset
                     if "folds" not in record:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -11,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from newuoa_tune.tuner.dimensions import Array, Indices
+from newuoa_tune.tuner.misreadings import warn
 
 from ..candidates import Candidate, Prediction, Predictions, Split, row_numbers
 from ..standings import Standings
@@ -63,11 +63,12 @@ class Library:
             if (parts := self._held.pop(candidate.number)).keys() >= set(folds):
                 values = np.concatenate([parts[fold].values for fold in folds])[order]
                 joined[candidate.number] = Prediction(parts[folds[0]].method, values)
+        if not self._standings.leaders():
+            return None
         if not joined:
-            warnings.warn(
+            warn(
                 "ensemble_size: there is no ensemble, since no candidate has both a score and "
                 "finite predictions on every fold. The best one is refitted alone.",
-                stacklevel=6,
             )
             return None
         methods = [prediction.method for prediction in joined.values()]
@@ -80,10 +81,9 @@ class Library:
             weights = choose_weights(library, partial(pooled, method), truth, self._size)
         except Exception as error:  # of the user's scorer; it must not cost the search
             weights = np.eye(len(library))[0]
-            warnings.warn(
+            warn(
                 "ensemble_size: the search predicts with its best candidate alone, since scoring "
                 f"raised on the predictions of all folds together: {error!r}",
-                stacklevel=6,
             )
         members = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
         if method == MIXED and all(methods[i] == PROBABILITIES for i in members):

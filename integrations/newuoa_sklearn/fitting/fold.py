@@ -13,11 +13,13 @@ from typing import Any, NamedTuple
 from sklearn.base import clone
 from sklearn.utils.parallel import Parallel, delayed
 
+from newuoa_tune.insight.sections import setting_rows
 from newuoa_tune.tuner.space import Params
 
-from ..candidates import Failure, Fold, Prediction, Scores, Split
+from ..candidates import TIMEOUT, Failure, Fold, Prediction, Scores, Split
 from ..ensemble.responses import Responses
 from . import host
+from .early_stopping import Holdout
 from .patching import intercepted
 from .tasks import Task
 
@@ -39,6 +41,8 @@ class Fitter:
     verbose: int
     responses: Responses | None = None
     """Which predictions to keep for an ensemble."""
+    holdout: Holdout | None = None
+    """For boosters that stop early."""
 
 
 class Job(NamedTuple):
@@ -65,7 +69,7 @@ def refit_all(
 def _refit(fitter: Fitter, X: Any, y: Any, params: Params, task: Task) -> Any:
     model = configured(fitter.estimator, params)
     with task.lent_to(model), task.running(X, y, fitter.arguments.hooks):
-        _fit(model, X, y, fitter.arguments.fit)
+        _fit(fitter, model, X, y, fitter.arguments.fit, slice(None))
     return model
 
 
@@ -76,7 +80,7 @@ def fit_fold(fitter: Fitter, X: Any, y: Any, job: Job) -> Fold:
     training = host.data_rows(model, X, y, train)
     hooks = {hook: host.argument_rows(X, params, train) for hook, params in routed.hooks.items()}
     with job.task.lent_to(model), job.task.running(*training, hooks):
-        errors.call(_fit, model, *training, host.argument_rows(X, routed.fit, train))
+        errors.call(_fit, fitter, model, *training, host.argument_rows(X, routed.fit, train), train)
     fit_time, fitted = time.perf_counter() - start, not errors.tracebacks
     test_scores = train_scores = prediction = None
     score_time = 0.0
@@ -96,6 +100,18 @@ def fit_fold(fitter: Fitter, X: Any, y: Any, job: Job) -> Fold:
     return fold
 
 
+def fatal(fitter: Fitter, job: Job, kind: str, seconds: float = 0.0) -> Fold:
+    """The outcome of a fit whose process died, or was ended after so many seconds."""
+    setting = ", ".join(map("=".join, setting_rows(job.params))) or "the estimator as it is"
+    if kind == TIMEOUT:
+        message = f"the fit of {setting} ran past fit_timeout={seconds:g}"
+    else:
+        message = f"the fit of {setting} killed its process, by a crash or for lack of memory"
+    if fitter.raise_errors:
+        raise (TimeoutError if kind == TIMEOUT else RuntimeError)(f"{kind}: {message}.")
+    return Fold(None, None, seconds, 0.0, Failure(kind, message), fitted=False)
+
+
 class _Errors:
     """Keeps what the user's code raises. An exception in a task would restart every worker."""
 
@@ -113,8 +129,9 @@ class _Errors:
             return None
 
 
-def _fit(model: Any, X: Any, y: Any, arguments: Params) -> None:
-    model.fit(*((X,) if y is None else (X, y)), **arguments)
+def _fit(fitter: Fitter, model: Any, X: Any, y: Any, arguments: Params, rows: Any) -> None:
+    with fitter.holdout.serving(model, arguments, rows) if fitter.holdout else nullcontext():
+        model.fit(*((X,) if y is None else (X, y)), **arguments)
 
 
 def _test(

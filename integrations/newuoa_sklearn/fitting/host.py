@@ -10,19 +10,23 @@ keeps the scores to itself until the search has ended.
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from numbers import Integral, Real
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 from sklearn.base import _fit_context
 from sklearn.metrics._scorer import _BaseScorer, _MultimetricScorer, _PassthroughScorer
 from sklearn.model_selection._search import BaseSearchCV
-from sklearn.utils._param_validation import Interval, StrOptions, make_constraint
+from sklearn.utils._param_validation import Interval, RealNotInt, StrOptions, make_constraint
 from sklearn.utils.metaestimators import _safe_split
 from sklearn.utils.validation import _check_method_params
 
 from newuoa_tune.tuner.space import Params
+from newuoa_tune.tuner.tuner import MAX_BATCH
 
-validated_fit = _fit_context(prefer_skip_nested_validation=False)
+Fit = TypeVar("Fit", bound=Callable[..., Any])
+
+validated_fit: Callable[[Fit], Fit] = _fit_context(prefer_skip_nested_validation=False)
 """Decorates `fit`: checks the constructor's arguments first, and tears callbacks down last."""
 
 _COUNT = Interval(Integral, 1, None, closed="left")
@@ -34,13 +38,16 @@ class HostSearch(BaseSearchCV):
     _parameter_constraints: ClassVar[dict[str, Any]] = {
         **BaseSearchCV._parameter_constraints,
         "n_iter": [_COUNT],
-        "batch_size": [_COUNT, StrOptions({"auto"})],
+        "batch_size": [Interval(Integral, 1, MAX_BATCH, closed="both"), StrOptions({"auto"})],
         "initial_points": [list, tuple, None],
         "max_time": [Interval(Real, 0, None, closed="right"), None],
         "patience": [_COUNT, None],
         "checkpoint": [str, os.PathLike, None],
         "race": ["boolean"],
         "ensemble_size": [_COUNT],
+        "baseline": ["boolean"],
+        "fit_timeout": [Interval(Real, 0, None, closed="right"), None],
+        "optimize": [str, None],
         "random_state": ["random_state"],
     }
 
@@ -59,6 +66,14 @@ def only(scorer: Any, metric: str) -> Any:
     if not isinstance(scorer, _MultimetricScorer):
         return scorer
     return _MultimetricScorer(scorers={metric: scorer._scorers[metric]})
+
+
+def name_of(scorer: Any) -> str | None:
+    """What a scorer measures, if it was made from a metric that has a name."""
+    name = getattr(getattr(scorer, "_score_func", None), "__name__", "")
+    if not isinstance(scorer, _BaseScorer) or not name.isidentifier():
+        return None
+    return name if scorer._sign > 0 else f"neg_{name}"
 
 
 def gives_tracebacks(scorer: Any) -> bool:
@@ -115,14 +130,34 @@ def callback_context(search: HostSearch) -> Any:
     owners = [search, *search.get_params().values()]
     if not any(vars(o).get("_skl_callbacks") for o in owners if hasattr(o, "__dict__")):
         return None
-    return search._init_callback_context(max_subtasks=1 + bool(search.refit))
+    return search._init_callback_context(
+        max_subtasks=1 + bool(search.refit) + bool(search.baseline)
+    )
 
 
-def accepts(estimator: Any, name: str, value: Any) -> bool:
-    """Whether a value meets the constraints that a parameter's owner declares, if it has any."""
-    path, _, parameter = name.rpartition("__")
-    owner = estimator.get_params().get(path) if path else estimator
+def _constraints(owner: Any, parameter: str) -> list[Any]:
+    """What a parameter is declared to take. A `fit` from elsewhere may convert it first."""
     constraints = getattr(owner, "_parameter_constraints", {}).get(parameter)
-    if not isinstance(constraints, list):
-        return True
-    return any(make_constraint(constraint).is_satisfied_by(value) for constraint in constraints)
+    fitting = next((kind for kind in type(owner).__mro__ if "fit" in vars(kind)), object)
+    is_checked = fitting.__module__.startswith("sklearn.")
+    return (
+        list(map(make_constraint, constraints))
+        if is_checked and isinstance(constraints, list)
+        else []
+    )
+
+
+def satisfies(owner: Any, parameter: str, value: Any) -> bool | None:
+    """Whether a value meets what its parameter's owner declares, or None if that is nothing."""
+    constraints = _constraints(owner, parameter)
+    return any(c.is_satisfied_by(value) for c in constraints) if constraints else None
+
+
+def describe_constraints(owner: Any, parameter: str) -> str:
+    return " or ".join(str(c) for c in _constraints(owner, parameter) if not c.hidden)
+
+
+def declares_shares(owner: Any, parameter: str) -> bool:
+    """Whether a parameter is declared to take whole numbers, and floats apart from those."""
+    kinds = {getattr(constraint, "type", None) for constraint in _constraints(owner, parameter)}
+    return {Integral, RealNotInt} <= kinds

@@ -14,9 +14,9 @@ def intercepted(estimator: Any, name: str, function: Callable[..., Any]) -> Iter
 
     Unlike a wrapper, this leaves the estimator's type and attributes as its callers expect them.
     """
-    method = getattr(estimator, name)
+    method = getattr(estimator, name, function)
     vars(estimator)[name] = wraps(method)(lambda *args, **kwargs: function(method, *args, **kwargs))
     try:
         yield
     finally:
-        del vars(estimator)[name]
+        vars(estimator).pop(name, None)

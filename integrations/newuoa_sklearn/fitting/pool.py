@@ -42,6 +42,8 @@ class Run:
 
     def outcome(self) -> dict[int, Fold] | None:
         """The folds that count, once it has ended. Those fitted ahead of need do not."""
+        if any(fold.is_fatal for fold in self.folds.values()):
+            return dict(self.folds)
         counted: dict[int, Fold] = {}
         for stage in self.stages:
             if counted and self.is_out(counted):
@@ -72,7 +74,7 @@ class Pool:
 
         def drawn(jobs: dict[Key, Job]) -> Iterator[tuple[Key, Job]]:
             for key, job in jobs.items():
-                if key[0] in started or may_start(key[0]):
+                if key[0] in runs and (key[0] in started or may_start(key[0])):
                     started.add(key[0])
                     yield key, job
 

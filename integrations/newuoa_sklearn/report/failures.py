@@ -4,44 +4,90 @@ from __future__ import annotations
 
 import warnings
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 from sklearn.exceptions import FitFailedWarning
 
+from newuoa_tune.insight.sections import without_numbers
+from newuoa_tune.tuner.misreadings import warn
+
+from ..candidates import Fold
 from ..standings import Standings
 
 _CAUSES_SHOWN = 5
 
 
+def refuse_to_go_on(standings: Standings, evidence: float, checkpoint: Any) -> None:
+    """Raise once every fit of so many candidates has failed in the same way.
+
+    Messages that differ in their numbers depend on the setting, so they take twice as many.
+    """
+    if len(standings) < evidence or standings.has_a_score:
+        return
+    causes = {fold.cause(standings.metric) for fold in _fits(standings)}
+    kinds = {(cause.kind, without_numbers(cause.message)) for cause in causes if cause}
+    if len(causes) == 1 or (len(kinds) == 1 and len(standings) >= 2 * evidence):
+        raise _nothing_worked(standings, " in the same way, so the search has stopped", checkpoint)
+
+
 def require_a_fit(standings: Standings, checkpoint: Any) -> None:
     """Raise if every fit failed."""
-    folds = [fold for candidate in standings.candidates for fold in candidate.fits]
-    if not any(fold.fitted for fold in folds):
-        retry = "" if checkpoint is None else f" Delete {str(checkpoint)!r} to try them again."
-        raise ValueError(
-            f"All the {len(folds)} fits failed. Check the estimator, the space and the data, or "
-            f"set error_score='raise' for a traceback.{retry}\n{_causes(standings)}"
-        )
+    if not any(fold.fitted for fold in _fits(standings)):
+        raise _nothing_worked(standings, "", checkpoint)
+
+
+def _nothing_worked(standings: Standings, how: str, checkpoint: Any) -> ValueError:
+    fits = _fits(standings)
+    retry = "" if checkpoint is None else f" Delete {str(checkpoint)!r} to try them again."
+    traceback = next((f"\n\n{fold.traceback}" for fold in fits if fold.traceback), "")
+    return ValueError(
+        f"All the {len(fits)} fits failed{how}. Check the estimator, the scoring and the data; if "
+        f"only a corner of the space works, give a setting of it in initial_points.{retry}\n"
+        f"{_causes(fits, standings.metric)}{traceback}"
+    )
 
 
 def warn_of_failures(standings: Standings) -> None:
-    """Give one warning for all that went wrong in a search."""
-    candidates, metric = standings.candidates, standings.metric
-    failed = [sum(fold.cause(metric) is not None for fold in c.fits) for c in candidates]
-    if any(failed):
+    """Give one warning for the folds that nobody could score, and one for all else."""
+    candidates, metric, counted = standings.candidates, standings.metric, standings.counted
+    if blank := np.flatnonzero(~counted).tolist():
+        fits = (fold for c in candidates for index in blank if (fold := c.folds[index]))
+        warn(
+            f"No candidate has a score on fold {', '.join(map(str, blank))} "
+            f"({', '.join(f'split{index}' for index in blank)} in cv_results_), so the search "
+            f"steered and chose by the others. Check those rows, or change cv.\n"
+            f"{_causes(fits, metric)}"
+        )
+    if standings.baseline and (cause := standings.failure(standings.baseline)):
+        message = f"baseline: the estimator fails as it is, with {cause.kind}: {cause.message}"
+        warnings.warn(message, FitFailedWarning, stacklevel=5)
+    failed = [
+        [
+            fold
+            for fold, counts in zip(c.folds, counted, strict=True)
+            if fold and counts and fold.cause(metric)
+        ]
+        for c in candidates
+    ]
+    if fits_failed := [fold for folds in failed for fold in folds]:
+        remedy = "Narrow the space to avoid them" if standings.has_a_score else "Check the scoring"
         warnings.warn(
-            f"{sum(failed)} fits failed out of a total of {sum(len(c.fits) for c in candidates)}, "
-            f"in {sum(map(bool, failed))} of {len(candidates)} candidates. Narrow the space to "
-            "avoid them, or set error_score='raise' for a traceback.\n"
-            f"{_causes(standings)}",
+            f"{len(fits_failed)} fits failed out of a total of {len(_fits(standings))}, "
+            f"in {sum(map(bool, failed))} of {len(candidates)} candidates. {remedy}, or set "
+            f"error_score='raise' for a traceback.\n{_causes(fits_failed, metric)}",
             FitFailedWarning,
             stacklevel=5,
         )
 
 
-def _causes(standings: Standings) -> str:
-    causes = (fold.cause(standings.metric) for c in standings.candidates for fold in c.fits)
-    counts = Counter(filter(None, causes))
+def _fits(standings: Standings) -> list[Fold]:
+    return [fold for candidate in standings.candidates for fold in candidate.fits]
+
+
+def _causes(fits: Iterable[Fold], metric: str) -> str:
+    counts = Counter(filter(None, (fold.cause(metric) for fold in fits)))
     lines = [f"{n} x {kind}: {text}" for (kind, text), n in counts.most_common(_CAUSES_SHOWN)]
     if len(counts) > _CAUSES_SHOWN:
         lines.append(f"and {len(counts) - _CAUSES_SHOWN} other messages")

@@ -14,6 +14,7 @@ from newuoa_tune.tuner.dimensions import Array
 from ..candidates import Split, row_numbers
 
 _RISK = 0.05  # of calling luck a gain; it is shared among the comparisons
+_FAR = 2.5  # times the usual spread: shuffled labels often pass a lower bar
 _POOLED = 3  # the most candidates whose folds count as separate evidence of the noise
 
 
@@ -59,9 +60,22 @@ def gain(scores: Array, best: int, other: int, overlap: float, comparisons: int)
     return Gain(size, noise, noise * float(stats.t.isf(_RISK / comparisons, freedom)))
 
 
-def candidates_differ(scores: Array, overlap: float) -> bool:
-    """Whether the best clearly beats one of the worse half. True if there is no telling."""
-    order = np.argsort(scores.mean(axis=1))
-    others = order[[0, len(order) // 10, len(order) // 4, len(order) // 2]]
-    gains = (gain(scores, order[-1], other, overlap, len(order) ** 2 // 2) for other in others)
-    return scores.shape[1] < 2 or any(found.is_clear for found in gains)
+def candidates_differ(scores: Array, overlap: float) -> bool | None:
+    """Whether some candidate lags the best by far more than the noise; None with one fold.
+
+    A row with NaN is a candidate that a race dropped.
+    """
+    complete = scores[np.isfinite(scores).all(axis=1)]
+    count, folds = complete.shape
+    if folds < 2:
+        return None
+    if count < 2:
+        return False
+    lags = complete[complete.mean(axis=1).argmax()] - scores
+    spreads = np.nan_to_num(lags.std(axis=1, ddof=1))  # a dropped candidate has none of its own
+    usual = np.median(spreads[spreads > 0]) if spreads.any() else 0.0
+    errors = np.maximum(spreads, _FAR * usual) * np.sqrt(
+        1 / np.isfinite(lags).sum(axis=1) + overlap
+    )
+    luck = stats.t.isf(_RISK / len(scores), (folds - 1) * min(count - 1, _POOLED))
+    return bool((np.nanmean(lags, axis=1) > luck * errors).any())

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
+from functools import partial
 
 from newuoa_tune.insight import sections
 from newuoa_tune.insight.display import Section, Summary
 from newuoa_tune.insight.importance import Importance, importance
-from newuoa_tune.insight.record import Record
-from newuoa_tune.tuner.dimensions import Array
 
-from ..fitting import host
 from ..fitting.fold import configured
+from ..spaces.limits import accepts
 from .findings import Findings
-from .gain import candidates_differ, gain
+from .gain import candidates_differ
+from .verdict import verdict
 
 _STOPS = {
     "n_iter": "The budget of n_iter candidates is spent.",
@@ -32,20 +31,29 @@ def summarise(findings: Findings) -> Summary:
     if (best := record.best()) is None:
         parts = [Section("Best setting", notes=["There is none: every candidate failed."])]
     else:
-
-        def allows(name: str, value: Any) -> bool:
-            return host.accepts(configured(findings.estimator, findings.params[best]), name, value)
-
-        scores = findings.scores[record.history.eligible]
-        found = importance(record)
-        if found.shares and not candidates_differ(scores, findings.overlap):
-            found = Importance(doubt="the candidates differ by no more than the noise of the folds")
+        model = configured(findings.estimator, findings.params[best])
+        allows = partial(accepts, model, shape=findings.shape)
+        score, history = verdict(findings, best), record.history
+        differ = score.is_clear or candidates_differ(
+            findings.scores[history.succeeded], findings.overlap
+        )
+        found = importance(record, is_real=bool(differ))
+        if found.shares and differ is False:
+            found = Importance(
+                doubt="the candidates' differences are too near the noise of the folds"
+            )
+        # The untouched estimator of a ready-made space need not lie where the tuner has it.
+        is_outside = (
+            record.space.encode(findings.params[best]).tobytes() != history.points[best].tobytes()
+        )
         parts = [
             _setting(findings, best),
-            _score(findings, record, scores),
+            score.section,
             *([_ensemble(findings, best)] if findings.members else []),
             sections.importance_section(record, found),
-            sections.bounds_section(record, best, found, allows),
+            Section("Best values on a bound", notes=["None."])
+            if is_outside
+            else sections.bounds_section(record, best, found, allows),
         ]
     failures = sections.failures_section(findings.failures, record.unit, "row {}".format)
     stopped = f"Stopped after {sections.count(len(record.history), record.unit)}"
@@ -82,38 +90,3 @@ def _ensemble(findings: Findings, best: int) -> Section:
         "members and their weights were chosen on those same folds.",
     ]
     return Section(f"Ensemble of {sections.count(len(rows), 'member')}", rows, notes)
-
-
-def _score(findings: Findings, record: Record, scores: Array) -> Section:
-    """`scores` has a row for each complete candidate."""
-    count, folds = int(record.history.succeeded.sum()), scores.shape[1]
-    means = -record.losses[record.history.eligible]
-    best = int(means.argmax())
-    found = gain(scores, best, 0, findings.overlap, max(count - 1, 1))
-    style = sections.number_format(means[best], found.size)
-    name = f"Score ({record.quantity}, " if record.quantity != "score" else "Score ("
-    title = f"{name}mean of {sections.count(folds, 'fold')})"
-    rows = [("best", f"{means[best]:{style}}")]
-    if count == 1:
-        return Section(
-            title, rows, ["Only one candidate has a score, so there is no gain to show."]
-        )
-
-    first = "first candidate" if record.history.succeeded[0] else "first that did not fail"
-    rows.append((first, f"{means[0]:{style}}"))
-    notes = [
-        f"The best score (best_score_) is optimistic, because it was selected as the highest of "
-        f"{count}. Measure the tuned model on rows that the search has not seen."
-    ]
-    if best == 0:
-        return Section(title, rows, notes, f"there is no gain. Nothing beat the {first}.")
-    rows.append(("gain", f"{found.size:+{style}}"))
-    if folds == 1:
-        warning = "one fold cannot show the noise, so the gain may be luck. Use several folds."
-        return Section(title, rows, notes, warning)
-    rows.append(("noise", f"{found.noise:{style}} (standard error of the gain)"))
-    luck = f"The best of {count} equally good candidates could gain {found.luck:{style}} by luck"
-    if found.is_clear:
-        return Section(title, rows, [f"The gain is beyond the noise. {luck}.", *notes])
-    warning = f"the gain is within the noise. {luck}, so the best may be no better than the first."
-    return Section(title, rows, notes, warning)

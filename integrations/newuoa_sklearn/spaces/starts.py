@@ -1,47 +1,78 @@
-"""Where a space meets an estimator: whether the names fit, and which settings to try first."""
+"""Which settings to try first: the user's, and the estimator's own as far as the space allows."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
-from itertools import product
+from dataclasses import dataclass
 from typing import Any
 
-from newuoa_tune.tuner.dimensions import Categorical, Dimension
+from newuoa_tune.tuner.dimensions import Categorical, Dimension, Integer, is_number
+from newuoa_tune.tuner.initial import complete
+from newuoa_tune.tuner.rule import Rule
 from newuoa_tune.tuner.space import Params, Space
 
-from ..checkpoint.fingerprint import digest
+from ..checkpoint.reading import digest
 from ..fitting.fold import configured
+from .families import family_of
+from .limits import owner_of, tells_kinds_apart
+from .ready import ReadyMade
 
 Subspace = Mapping[str, Dimension]
 
 
-def subspaces(space: Space) -> list[dict[str, Dimension]]:
-    """The space as a list of alternatives, even if it has only one."""
-    dicts = space.as_dicts()
-    return dicts if isinstance(dicts, list) else [dicts]
+@dataclass(frozen=True)
+class Opening:
+    points: list[Params]
+    """In the order in which they are tried."""
+    own: bytes | None
+    """The coordinates of the one that is nearest to the estimator's own settings."""
+    untouched: Params
+    """The estimator's own values of the space's parameters, whether or not the space holds them."""
+    fits_untouched: bool
+    """Whether those are fitted in place of the stand-in, which then only the tuner sees."""
 
 
-def check_names(estimator: Any, space: Space) -> list[Any]:
-    """Refuse a parameter that the estimator lacks, under any choice of the step that owns it.
+def opening(
+    estimator: Any,
+    space: Space,
+    given: Sequence[Any] | None,
+    rule: Rule | None,
+    ready: ReadyMade | None,
+) -> Opening:
+    """The estimator's own settings fill the gaps of the user's points, and follow them.
 
-    Returns the estimators that were set up to find out.
+    With a ready-made space they come first, so that no budget is too small for them. What the
+    space does not hold of a user's point is left for the tuner to refuse.
     """
-    models = []
-    for subspace in subspaces(space):
-        sample = {name: dimension._decode(0.0) for name, dimension in subspace.items()}
-        steps = _steps(subspace)
-        for choices in product(*steps.values()):
-            try:
-                models.append(
-                    configured(estimator, sample | dict(zip(steps, choices, strict=True)))
-                )
-            except (ValueError, AttributeError) as error:
-                remedy = " Give each model its own dict in a list of sub-spaces." if steps else ""
-                raise ValueError(f"space does not fit the estimator: {error}{remedy}") from error
-    return models
+    given, settings = given or [], estimator.get_params()
+    for point in given:
+        if not isinstance(point, Mapping):
+            raise ValueError(f"initial_points must be a list of dicts; it holds {point!r}.")
+
+    def completed(point: Mapping[str, Any], instead: Params) -> Params | None:
+        return complete(space, _filled(estimator, space, point, instead), rule)
+
+    meanings = ready.meanings if ready else {}
+    points = [completed(point, meanings) or dict(point) for point in given]
+    names = space.decode(space.middle)
+    untouched = {name: settings[name] for name in names if name in settings}
+    is_known = ready is not None or not names or _filled(estimator, space, {}, {})
+    own = completed({}, meanings) if is_known else None
+    if ready and own and rule:
+        numbers = {name: value for name, value in untouched.items() if is_number(value)}
+        own = own if rule.accepts(own | numbers) else None
+    extra = completed({}, meanings | ready.start) if ready and ready.start else None
+    ours = [point for point in (own, extra) if point is not None]
+    return Opening(
+        [*ours[:1], *points, *ours[1:]] if ready else [*points, *ours],
+        None if own is None else space.encode(own).tobytes(),
+        untouched,
+        ready is not None,
+    )
 
 
-def _steps(subspace: Subspace) -> dict[str, tuple[Any, ...]]:
+def steps_of(subspace: Subspace) -> dict[str, tuple[Any, ...]]:
     """The choices of each parameter that has parameters of its own in the sub-space."""
     return {
         name: dimension.choices
@@ -50,44 +81,85 @@ def _steps(subspace: Subspace) -> dict[str, tuple[Any, ...]]:
     }
 
 
-def first_settings(estimator: Any, space: Space, given: Sequence[Any] | None) -> list[Params]:
-    """The user's initial points, then the estimator's own settings, which also fill their gaps.
+def _filled(estimator: Any, space: Space, point: Mapping[str, Any], instead: Params) -> Params:
+    """The point with the estimator's settings added, in the sub-space that suits both best.
 
-    What the space does not hold is left for the tuner to refuse, and what is still missing for
-    the tuner to fill.
+    The values in `instead` are taken for the estimator's.
     """
-    given = given or []
-    for point in given:
-        if not isinstance(point, Mapping):
-            raise ValueError(f"initial_points must be a list of dicts; it holds {point!r}.")
-    points = [_completed(estimator, space, point) for point in given]
-    own = _completed(estimator, space, {})
-    return [*points, own] if own else points
-
-
-def _completed(estimator: Any, space: Space, point: Mapping[str, Any]) -> Params:
-    """The point with the estimator's settings added, in the sub-space that suits both best."""
-    options = []
-    for subspace in subspaces(space):
-        held = _held(point, subspace)
-        own = _own_settings(estimator, subspace, held)
-        missing = [subspace[name] for name in subspace.keys() - own.keys() - held.keys()]
-        other_choices = sum(not dimension.ordered for dimension in missing)
-        options.append(((-len(held), other_choices, len(missing)), {**own, **point, **held}))
+    plain, options = estimator.get_params(), []
+    for index, subspace in enumerate(space.leaves()):
+        flat = space.flatten(point, index)
+        held = _held(flat, subspace)
+        steps = {name: held[name] for name in steps_of(subspace) if name in held}
+        model = configured(estimator, steps) if steps else estimator
+        settings = model.get_params() if steps else plain
+        values = space.flatten(settings | instead, index)
+        exact, near = Params(), Params()
+        for name, dimension in subspace.items():
+            owner, parameter = owner_of(model, settings, name)
+            if name in values and (found := _own(values[name], dimension, owner, parameter)):
+                exact[name] = found[0]
+            elif name in values or family_of(owner):
+                number = _as_number(values.get(name), dimension, owner, parameter)
+                near |= {} if number is None else {name: _nearest(number, dimension)}
+        missing = [subspace[name] for name in subspace.keys() - exact.keys() - held.keys()]
+        rank = -len(held), sum(not dimension.ordered for dimension in missing), len(missing)
+        # A nested value of another shape has no flat names, and stays for the tuner to refuse.
+        kept = point if space.nest(flat).keys() != point.keys() else flat
+        options.append((rank, {**near, **exact, **kept, **held}))
     return min(options, key=lambda option: option[0])[1]
 
 
-def _own_settings(estimator: Any, subspace: Subspace, given: Params) -> Params:
-    """Those of the estimator's settings that lie in a sub-space, once given steps are in place."""
-    steps = {name: given[name] for name in _steps(subspace) if name in given}
-    settings = (configured(estimator, steps) if steps else estimator).get_params()
-    own = _held(settings, subspace)
-    for name, dimension in subspace.items():
-        model = settings.get(name)
-        if name not in own and isinstance(dimension, Categorical) and hasattr(model, "get_params"):
-            alike = [choice for choice in dimension.choices if type(choice) is type(model)]
-            own.update({name: alike[0]} if alike else {})
-    return own
+def _own(value: Any, dimension: Dimension, owner: Any, parameter: str) -> list[Any]:
+    """The dimension's value that is the estimator's, or its first model of that class, if any."""
+    if _is_other_kind(value, dimension, owner, parameter):
+        return []
+    found = list(_held({"": value}, {"": dimension}).values())
+    if not found and isinstance(dimension, Categorical) and hasattr(value, "get_params"):
+        return [choice for choice in dimension.choices if type(choice) is type(value)][:1]
+    return found
+
+
+def _is_other_kind(value: Any, dimension: Dimension, owner: Any, parameter: str) -> bool:
+    """Whether the value is a share and the dimension has counts, or the other way round."""
+    if not (is_number(value) and tells_kinds_apart(owner, parameter)):
+        return False
+    if isinstance(dimension, Categorical):
+        numbers = [choice for choice in dimension.choices if is_number(choice)]
+        return all(_is_float(number) != _is_float(value) for number in numbers)
+    return isinstance(dimension, Integer) == _is_float(value)
+
+
+def _is_float(number: Any) -> bool:
+    return not hasattr(number, "__index__")
+
+
+def _as_number(value: Any, dimension: Dimension, owner: Any, parameter: str) -> float | None:
+    """What a value amounts to on a dimension's scale, if that is known. Infinity is no limit."""
+    family = family_of(owner)
+    meaning = family.defaults.get(parameter) if family else None
+    if _is_other_kind(value, dimension, owner, parameter):  # only their extremes compare
+        value = (
+            (math.inf if value == 1 else None) if _is_float(value) else 0 if value <= 2 else None
+        )
+    elif is_number(meaning) and (value is None or (is_number(value) and value < 0)):
+        value = meaning
+    elif value is None and parameter.startswith(("max_", "n_components")):
+        value = math.inf
+    has_numbers = not isinstance(dimension, Categorical) or any(map(is_number, dimension.choices))
+    return value if is_number(value) and value == value and has_numbers else None
+
+
+def _nearest(number: float, dimension: Dimension) -> Any:
+    if isinstance(dimension, Categorical):
+        numbers = [choice for choice in dimension.choices if is_number(choice)]
+        number = min(number, max(numbers))
+        return min(numbers, key=lambda choice: abs(choice - number))
+    if number in dimension:
+        return number
+    coordinate = dimension._encode(number)
+    coordinate = float(number > 0) if math.isnan(coordinate) else min(max(coordinate, 0.0), 1.0)
+    return dimension._decode(coordinate)
 
 
 def _held(params: Mapping[str, Any], subspace: Subspace) -> Params:
@@ -99,10 +171,27 @@ def _held(params: Mapping[str, Any], subspace: Subspace) -> Params:
     for name, dimension in subspace.items():
         if name not in params:
             continue
-        if params[name] in dimension:
-            held[name] = params[name]
-        elif isinstance(dimension, Categorical) and not isinstance(params[name], int | float | str):
-            wanted = digest(params[name])
+        if (value := params[name]) in dimension:
+            held[name] = value
+        elif isinstance(dimension, Categorical) and not isinstance(value, int | float | str | None):
+            wanted = digest(value)
             copies = [choice for choice in dimension.choices if digest(choice) == wanted]
             held.update({name: copies[0]} if copies else {})
     return held
+
+
+def replaced_by(params: Params, estimator: Any) -> dict[str, tuple[Any, Any]]:
+    """The parameters whose values a setting changes, with the old value and the new."""
+    before, after = estimator.get_params(), configured(estimator, params).get_params()
+    replaced = {}
+    for name, new in params.items():
+        old = before.get(name)
+        if is_number(old) and is_number(new) and old == new:
+            is_same = _is_float(old) == _is_float(new) or not tells_kinds_apart(
+                *owner_of(estimator, before, name)
+            )
+        else:
+            is_same = digest(old) == digest(after.get(name, new))
+        if not is_same:
+            replaced[name] = old, new
+    return replaced

@@ -1,0 +1,73 @@
+"""The user's scoring: which metric is optimised, and whether it is one that should be."""
+
+from __future__ import annotations
+
+import inspect
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .ensemble.judge import Judge
+from .ensemble.responses import PROBABILITIES, VALUES
+from .fitting import host
+
+
+def choose_metric(names: Sequence[str], refit: Any, optimize: str | None) -> str:
+    """The metric to optimise, among those that the scorer returns by name."""
+    if not names:
+        return "score"
+    if optimize is not None and optimize not in names:
+        raise ValueError(f"optimize must be one of the metrics {list(names)}; got {optimize!r}.")
+    if callable(refit) or not refit:
+        return optimize or names[0]
+    if refit not in names:
+        raise ValueError(
+            "For multi-metric scoring, the parameter refit must be set to the name of the metric "
+            f"to optimise, one of {list(names)}, or to False or a function; got refit={refit!r}."
+        )
+    if optimize not in (None, refit):
+        raise ValueError(f"refit={refit!r} names the metric to optimise; leave optimize out.")
+    return refit
+
+
+def check_scoring(scoring: Any, optimize: str | None) -> None:
+    """Refuse a metric that stands where a scorer should, and a name where there is no choice."""
+    if optimize is not None and isinstance(scoring, str | None) and optimize != scoring:
+        raise ValueError("optimize picks one of several metrics; list them in scoring, or drop it.")
+    for scorer in scoring.values() if isinstance(scoring, dict) else [scoring]:
+        if inspect.isfunction(scorer):
+            first = next(iter(inspect.signature(scorer).parameters), "")
+            if first in ("y_true", "labels_true") or scorer.__module__.startswith(
+                "sklearn.metrics"
+            ):
+                raise ValueError(
+                    f"scoring: {scorer.__name__} is a metric, and a scorer is called with an "
+                    f"estimator, X and y. Write make_scorer({scorer.__name__}), and for a loss add "
+                    "greater_is_better=False; or give the metric's name as a string."
+                )
+
+
+def is_upside_down(judge: Judge, has_classes: bool, rows: Any) -> bool:
+    """Whether a scorer from `make_scorer` rates wrong predictions above the right ones.
+
+    Other functions are not tried, since they may do anything with an estimator.
+    """
+    if not host.is_standard(judge.scorer):
+        return False
+    with warnings.catch_warnings(), suppress(Exception):
+        warnings.simplefilter("ignore")
+        judge = judge.on(rows)
+        if not has_classes:
+            right = np.asarray(judge.y, dtype=float)
+            return judge(VALUES, np.roll(right, len(rows) // 2, axis=0)) > judge(VALUES, right)
+        judge = replace(judge, classes=np.unique(np.asarray(judge.y)))
+        right = 0.9 * judge.truth() + 0.1 / len(judge.classes)
+        wrong = np.roll(right, 1, axis=1)
+        # A metric such as the share of predicted positives is neither a loss nor a score.
+        others = wrong, np.roll(right, len(rows) // 2, axis=0)
+        return all(judge(PROBABILITIES, other) > judge(PROBABILITIES, right) for other in others)
+    return False

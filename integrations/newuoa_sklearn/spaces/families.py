@@ -1,0 +1,383 @@
+"""What is known of each family of models: the ranges to search, and what its defaults mean.
+
+To add a family, add a row to `FAMILIES`. No library is imported: a class goes by its name, or by
+that of a base class.
+
+The ranges are narrowed from those of TabArena (Erickson and others), FLAML (Wang and others),
+auto-sklearn (Feurer and others), and Probst, Boulesteix and Bischl, "Tunability". The boosters'
+starts follow Holzmüller, Grinsztajn and Steinwart, "Better by default".
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from newuoa_tune.tuner.dimensions import Integer, Real
+
+from .site import Site
+
+
+@dataclass(frozen=True)
+class Knob:
+    """A parameter to tune."""
+
+    names: str
+    """Its name, and then its synonyms. If the user has set one of those, that one is tuned."""
+    values: Any
+    """Anything that a space takes, or a function that makes it from a `Site`."""
+    when: Callable[[Site], bool] = lambda site: True
+
+
+@dataclass(frozen=True)
+class Family:
+    library: str
+    classes: str
+    knobs: Sequence[Knob]
+    defaults: Mapping[str, Any] = field(default_factory=dict)
+    """The number that None or a word stands for, or a function that estimates it from a `Site`."""
+    start: Mapping[str, Any] = field(default_factory=dict)
+    """A setting that is often better than the library's own; its values may be functions too."""
+    limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """The least and the greatest legal value, for a library that does not declare them."""
+
+
+def _log(low: float, high: float, scale: float = 1.0) -> Real:
+    """The ends are rounded, so that they read well and do not move with the last digit of data."""
+    return Real(float(f"{low * scale:.0e}"), float(f"{high * scale:.0e}"), log=True)
+
+
+def _count(low: int, high: int, rows_each: int) -> Callable[[Site], Integer]:
+    """A count that stops where each would have fewer than so many training rows."""
+    return lambda s: Integer(low, max(min(high, s.rows // rows_each), 2 * low), log=True)
+
+
+def _neighbours(s: Site) -> Integer:
+    return Integer(1, max(min(100, s.rows // 3, s.least_rows), 1), log=True)
+
+
+def _gamma(s: Site) -> float:
+    return 1 / (s.columns * (1.0 if s["gamma"] == "auto" else s.variance))
+
+
+def _is_penalised(s: Site) -> bool:
+    return s.get("penalty", "l2") is not None and s["C"] != math.inf and s["alpha"] != 0
+
+
+def _mixes_penalties(s: Site) -> bool:
+    if s.get("penalty", "deprecated") != "deprecated":
+        return s["penalty"] == "elasticnet"
+    return _is_penalised(s) and 0 < (s["l1_ratio"] or 0) < 1
+
+
+def _impurity(s: Site) -> float:
+    return s.spread ** (1 if s["criterion"] == "absolute_error" else 2)
+
+
+def _feature_share(s: Site) -> float:
+    count = {"sqrt": math.sqrt, "log2": math.log2}.get(s["max_features"], float)(s.columns)
+    return max(count, 1) / s.columns
+
+
+def _has_trees(s: Site) -> bool:
+    return s["booster"] != "gblinear"
+
+
+def _bags(s: Site) -> bool:
+    """LightGBM's GOSS samples rows in its own way, and its forest has been told how."""
+    return not {s["boosting_type"], s["boosting"], s["data_sample_strategy"]} & {"goss", "rf"}
+
+
+def _counts_rounds(s: Site) -> bool:
+    return not s.stops_early
+
+
+_RATE = _log(0.01, 0.3)
+_ROUNDS = Integer(30, 400, log=True)
+_ROW_SHARE, _COLUMN_SHARE = Real(0.5, 1), Real(0.3, 1)
+_CRITERION = Knob("criterion", ["gini", "entropy"], lambda s: s["criterion"] == "gini")
+_L1_RATIO = Knob("l1_ratio", Real(0.05, 0.95), _mixes_penalties)
+_KERNEL = [
+    Knob("C", lambda s: _log(0.1, 1000, s.spread), lambda s: s["kernel"] in ("rbf", "sigmoid")),
+    # Other kernels are not bounded, and libsvm takes very long on large values.
+    Knob(
+        "C",
+        lambda s: _log(1e-3, 10, s.spread / max(s.variance, 1)),
+        lambda s: s["kernel"] == "linear",
+    ),
+    Knob("C", lambda s: _log(0.01, 30, s.spread)),
+    Knob("gamma", lambda s: _log(0.003, 30, _gamma(s)), lambda s: s["kernel"] == "rbf"),
+    Knob("gamma", lambda s: _log(0.03, 2, _gamma(s)), lambda s: s["kernel"] in ("poly", "sigmoid")),
+    Knob("coef0", Real(0, 1), lambda s: s["kernel"] == "poly"),
+    Knob("epsilon", lambda s: _log(0.003, 1, s.spread)),
+]
+_BOOSTED_TREES = [
+    Knob("max_depth", Integer(2, 10), _has_trees),
+    Knob("min_child_weight", lambda s: _log(0.01, 10, 1 if s.is_classifier else 10), _has_trees),
+    Knob("subsample", _ROW_SHARE, _has_trees),
+    Knob("colsample_bytree", _COLUMN_SHARE, _has_trees),
+    Knob("reg_lambda lambda", _log(0.01, 100)),
+]
+_XGBOOST_DEFAULTS = {
+    **{"n_estimators": 100, "learning_rate": 0.3, "eta": 0.3, "max_depth": 6, "max_bin": 256},
+    **dict.fromkeys(["min_child_weight", "subsample", "reg_lambda", "scale_pos_weight"], 1),
+    **dict.fromkeys(["colsample_bytree", "colsample_bylevel", "colsample_bynode"], 1),
+    **dict.fromkeys(["gamma", "reg_alpha", "max_delta_step"], 0),
+}
+
+
+def _limits(**kinds: str) -> dict[str, tuple[float, float]]:
+    ends = {"shares": (1e-9, 1.0), "counts": (1, 2**31 - 1), "amounts": (0.0, math.inf)}
+    return {name: ends[kind] for kind, names in kinds.items() for name in names.split()}
+
+
+_XGBOOST_LIMITS = _limits(
+    shares="learning_rate eta subsample colsample_bytree colsample_bylevel colsample_bynode",
+    counts="n_estimators max_depth num_parallel_tree",
+    amounts="min_child_weight reg_lambda lambda reg_alpha alpha gamma min_split_loss "
+    "max_delta_step scale_pos_weight",
+) | dict.fromkeys(["max_bin", "max_leaves"], (2, 2**31 - 1))
+_LIGHTGBM_LIMITS = _limits(
+    shares="learning_rate subsample bagging_fraction colsample_bytree feature_fraction "
+    "feature_fraction_bynode colsample_bynode drop_rate skip_drop top_rate other_rate",
+    counts="n_estimators num_iterations max_depth min_child_samples min_data_in_leaf "
+    "subsample_freq bagging_freq "
+    "min_data_per_group max_cat_threshold max_cat_to_onehot min_data_in_bin "
+    "early_stopping_round early_stopping_rounds",
+    amounts="reg_alpha lambda_l1 reg_lambda lambda_l2 min_child_weight min_sum_hessian_in_leaf "
+    "min_split_gain min_gain_to_split path_smooth cat_l2 cat_smooth scale_pos_weight "
+    "max_delta_step extra_trees linear_tree linear_lambda is_unbalance",
+) | dict.fromkeys(["num_leaves", "max_leaves", "max_bin"], (2, 131072))
+_CATBOOST_LIMITS = _limits(
+    shares="learning_rate eta subsample rsm colsample_bylevel",
+    counts="iterations n_estimators min_data_in_leaf leaf_estimation_iterations",
+    amounts="l2_leaf_reg reg_lambda random_strength bagging_temperature scale_pos_weight",
+) | {"depth": (1, 16), "max_depth": (1, 16), "border_count": (1, 65535)}
+
+# Of knobs with one name, the first that applies counts. One that the class lacks is passed over.
+FAMILIES = [
+    Family(
+        "sklearn",
+        "HistGradientBoostingClassifier HistGradientBoostingRegressor",
+        [
+            Knob("learning_rate", _RATE),
+            Knob("max_iter", _ROUNDS, lambda s: s["early_stopping"] is not True),
+            Knob("max_leaf_nodes", _count(3, 256, 8)),
+            Knob("min_samples_leaf", _count(2, 100, 6)),
+            Knob("max_features", _COLUMN_SHARE),
+            Knob("l2_regularization", _log(0.01, 100)),
+        ],
+    ),
+    Family(
+        "sklearn",
+        "GradientBoostingClassifier GradientBoostingRegressor",
+        [
+            Knob("learning_rate", _RATE),
+            Knob("n_estimators", _ROUNDS, lambda s: s["n_iter_no_change"] is None),
+            Knob("max_depth", Integer(1, 8)),
+            Knob("min_samples_leaf", _count(1, 100, 10)),
+            Knob("subsample", _ROW_SHARE),
+            Knob("max_features", Real(0.1, 1)),
+        ],
+        {"max_features": _feature_share},
+    ),
+    Family(
+        "sklearn",
+        "RandomForestClassifier RandomForestRegressor ExtraTreesClassifier ExtraTreesRegressor",
+        [
+            Knob("max_features", lambda s: _log(min(0.1, s.columns**-0.5), 1)),
+            Knob("min_samples_leaf", _count(1, 100, 15)),
+            Knob("max_samples", Real(0.4, 1), lambda s: s["bootstrap"] and s.least_rows > 25),
+            _CRITERION,
+        ],
+        {"max_features": _feature_share},
+    ),
+    Family(
+        "sklearn",
+        "DecisionTreeClassifier DecisionTreeRegressor",
+        [
+            Knob("max_depth", Integer(2, 30, log=True)),
+            Knob("min_samples_leaf", _count(1, 200, 8)),
+            Knob(
+                "ccp_alpha",
+                lambda s: _log(1e-5, 0.03, _impurity(s)),
+                lambda s: s["criterion"] != "poisson",
+            ),
+            _CRITERION,
+        ],
+    ),
+    Family("sklearn", "SVC SVR NuSVC NuSVR", _KERNEL, {"gamma": _gamma}),
+    Family(
+        "sklearn",
+        "LinearSVC LinearSVR",
+        [
+            Knob("C", lambda s: _log(1e-4, 100, s.spread)),
+            Knob("epsilon", lambda s: _log(0.003, 1, s.spread)),
+        ],
+    ),
+    Family(
+        "sklearn",
+        "LogisticRegression",
+        [
+            # From scikit-learn 1.10, alpha is 1 / C.
+            Knob("C", _log(1e-4, 1e4), lambda s: _is_penalised(s) and s["C"] != "deprecated"),
+            Knob("alpha", _log(1e-4, 1e4), lambda s: _is_penalised(s) and s["C"] == "deprecated"),
+            _L1_RATIO,
+        ],
+    ),
+    Family(
+        "sklearn",
+        "Ridge RidgeClassifier",
+        [Knob("alpha", lambda s: _log(1e-4 * min(s.variance, 1), 30 * s.rows * s.variance))],
+    ),
+    Family(
+        "sklearn",
+        "Lasso ElasticNet",
+        [
+            Knob(
+                "alpha",
+                lambda s: _log(1e-4 * min(s.variance, 1) ** 0.5, 2 * s.variance**0.5, s.spread),
+            ),
+            _L1_RATIO,
+        ],
+    ),
+    Family(
+        "sklearn",
+        "SGDClassifier SGDRegressor",
+        [
+            Knob("alpha", _log(1e-7, 1), _is_penalised),
+            _L1_RATIO,
+            Knob(
+                "eta0",
+                lambda s: _log(0.01, 5, s["eta0"]),
+                lambda s: s["learning_rate"] != "optimal" and s["eta0"] > 0,
+            ),
+            Knob(
+                "epsilon",
+                lambda s: _log(0.01, 2, s.spread),
+                lambda s: s["loss"] == "huber" or "epsilon" in s["loss"],
+            ),
+        ],
+    ),
+    Family(
+        "sklearn",
+        "KNeighborsClassifier KNeighborsRegressor",
+        [
+            Knob("n_neighbors", _neighbours),
+            Knob("weights", ["uniform", "distance"], lambda s: s["weights"] == "uniform"),
+            Knob(
+                "p",
+                [1, 2],
+                lambda s: (s["metric"], s["p"], s["metric_params"]) == ("minkowski", 2, None),
+            ),
+        ],
+    ),
+    Family(
+        "sklearn",
+        "MLPClassifier MLPRegressor",
+        [
+            Knob(
+                "hidden_layer_sizes",
+                lambda s: (Integer(16, 256, log=True),) * s.layers,
+                lambda s: s.layers > 0,
+            ),
+            Knob("alpha", _log(1e-5, 10)),
+            Knob("learning_rate_init", _log(3e-4, 0.1), lambda s: s["solver"] == "adam"),
+            # Plain steps diverge on a squared error.
+            Knob(
+                "learning_rate_init",
+                lambda s: _log(1e-4, 0.3 if s.is_classifier else 1e-3),
+                lambda s: s["solver"] == "sgd",
+            ),
+            Knob("activation", ["relu", "tanh"], lambda s: s["activation"] == "relu"),
+        ],
+    ),
+    # The share of features to keep has no sensible default, so it is tuned unless the user set it.
+    Family(
+        "sklearn",
+        "SelectPercentile",
+        [
+            Knob(
+                "percentile",
+                lambda s: Integer(min(max(10, 100 // s.columns + 1), 100), 100),
+                lambda s: s["percentile"] == 10,
+            )
+        ],
+    ),
+    Family(
+        "lightgbm",
+        "LGBMClassifier LGBMRegressor",
+        [
+            Knob("learning_rate eta shrinkage_rate", _RATE),
+            Knob(
+                "n_estimators num_iterations num_boost_round num_rounds num_trees max_iter",
+                _ROUNDS,
+                _counts_rounds,
+            ),
+            Knob("num_leaves max_leaves max_leaf_nodes", _count(3, 256, 8)),
+            Knob("min_child_samples min_data_in_leaf min_data min_samples_leaf", _count(2, 100, 6)),
+            Knob("subsample bagging_fraction sub_row", _ROW_SHARE, _bags),
+            Knob(
+                "subsample_freq",
+                [1],
+                lambda s: _bags(s) and not (s["subsample_freq"] or s["bagging_freq"]),
+            ),
+            Knob("colsample_bytree feature_fraction sub_feature", _COLUMN_SHARE),
+            Knob("reg_lambda lambda_l2 l2_regularization", _log(0.01, 100)),
+        ],
+        {"max_depth": math.inf},
+        limits=_LIGHTGBM_LIMITS,
+    ),
+    Family(
+        "xgboost",
+        "XGBRFClassifier XGBRFRegressor",
+        _BOOSTED_TREES,
+        _XGBOOST_DEFAULTS,
+        limits=_XGBOOST_LIMITS,
+    ),
+    Family(
+        "xgboost",
+        "XGBClassifier XGBRegressor",
+        [
+            Knob("learning_rate eta", _RATE),
+            Knob("n_estimators", _ROUNDS, _counts_rounds),
+            *_BOOSTED_TREES,
+        ],
+        _XGBOOST_DEFAULTS,
+        limits=_XGBOOST_LIMITS,
+    ),
+    Family(
+        "catboost",
+        "CatBoostClassifier CatBoostRegressor",
+        [
+            Knob("learning_rate eta", _RATE),
+            Knob(
+                "iterations n_estimators num_boost_round num_trees",
+                Integer(100, 1000, log=True),
+                _counts_rounds,
+            ),
+            Knob("depth max_depth", Integer(3, 8)),
+            Knob("l2_leaf_reg reg_lambda", _log(0.3, 30)),
+            Knob("random_strength", Real(0, 2)),
+        ],
+        {
+            **dict.fromkeys(["learning_rate", "eta"], 0.03),  # it picks a rate near this one
+            **dict.fromkeys(["iterations", "n_estimators"], 1000),
+            **dict.fromkeys(["depth", "max_depth"], 6),
+            **dict.fromkeys(["l2_leaf_reg", "reg_lambda"], 3),
+            **dict.fromkeys(["random_strength", "bagging_temperature", "rsm"], 1),
+            **{"subsample": 0.8, "colsample_bylevel": 1, "border_count": 254},
+        },
+        limits=_CATBOOST_LIMITS,
+    ),
+]
+
+_BY_CLASS = {(f.library, name): f for f in FAMILIES for name in f.classes.split()}
+
+
+def family_of(model: Any) -> Family | None:
+    """The family of the model's class, or else of its nearest base class that has one."""
+    keys = ((kind.__module__.partition(".")[0], kind.__name__) for kind in type(model).__mro__)
+    return next((_BY_CLASS[key] for key in keys if key in _BY_CLASS), None)
