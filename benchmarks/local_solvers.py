@@ -1,6 +1,7 @@
 """The engine and its peers behind one signature, for the engine's benchmarks.
 
-Each takes (fun, x0, lower, upper, rho_beg, max_evals) and runs down to a radius of 1e-8.
+Each takes (fun, x0, lower, upper, rho_beg, max_evals) and runs down to a radius of 1e-8. With
+rho_beg=None, the engine and NLopt choose their own first steps.
 """
 
 from contextlib import suppress

@@ -32,8 +32,9 @@ def point_counts(n: int) -> list[int]:
     return [2 * n + 1, round(((n + 0.5) * (n + 1) * (n + 2)) ** 0.5), (n + 1) * (n + 2) // 2]
 
 
-def solve(problem: problems.PowellProblem, **options):
-    """Run `minimize` with the paper's settings."""
+def solve(problem: problems.PowellProblem, npt: int | None = None, **options):
+    """Run `minimize` with the paper's settings. Giving rho_beg and npt makes it Powell's method."""
+    options["npt"] = npt or 2 * len(problem.x0) + 1
     radii = {"rho_beg": problem.rho_beg, "rho_end": problem.rho_end}
     return minimize(problem.fun, problem.x0, max_evals=500_000, **radii, **options)
 

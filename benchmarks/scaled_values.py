@@ -26,13 +26,16 @@ class Solved(Exception):
     """Ends a run that has cut q enough."""
 
 
-def without_gradient(fun, x0, jac, warp):
-    minimize(fun, x0, warp=warp, rho_end=1e-9)
+def without_gradient(fun, x0, jac, warp, powell=False):
+    options = {"rho_beg": 1.0, "npt": 2 * len(x0) + 1} if powell else {}
+    minimize(fun, x0, warp=warp, rho_end=1e-9, **options)
 
 
 SOLVERS = {
     "minimize": partial(without_gradient, warp=False),
     "warp": partial(without_gradient, warp=True),
+    "Powell's": partial(without_gradient, warp=False, powell=True),
+    "Powell's, warp": partial(without_gradient, warp=True, powell=True),
     **{
         f"cg {scaling}": partial(invariant_cg, scaling=scaling, gtol=1e-12)
         for scaling in ("none", "polynomial", "piecewise")

@@ -8,13 +8,14 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from newuoa_tune.engine import Newuoa, Stop
-from newuoa_tune.engine.checks import check_count
+from newuoa_tune.engine.checks import check_limit
 from newuoa_tune.engine.conventions import (
     STOPPED_BY_CALLBACK,
     Reporter,
     as_args,
     check_leftovers,
     pop_alias,
+    pop_limit,
     start_in_box,
 )
 from newuoa_tune.engine.workers import MapLike, as_map, evaluate, value_at
@@ -22,9 +23,12 @@ from newuoa_tune.engine.workers import MapLike, as_map, evaluate, value_at
 _STATUS = {
     Stop.CONVERGED: 0,
     Stop.ALL_FIXED: 0,
+    Stop.FLAT: 0,
     Stop.NO_FINITE_VALUE: 2,
     Stop.DIVERGED: 3,
     Stop.BREAKDOWN: 4,
+    Stop.DROWNED: 4,
+    Stop.BLOCKED: 5,
 }
 
 
@@ -37,7 +41,7 @@ def minimize(
     rho_beg: float | None = None,
     rho_end: float = 1e-6,
     npt: int | None = None,
-    max_evals: int | None = None,
+    max_evals: float | None = None,
     subproblem: str = "auto",
     warp: bool = False,
     callback: Callable[..., Any] | None = None,
@@ -61,21 +65,24 @@ def minimize(
     bounds : scipy.optimize.Bounds or sequence of (lower, upper), optional
         None or an infinity means no bound. Equal bounds fix a variable.
     rho_beg : float, optional
-        The length of the first steps: about a tenth of the distance you expect x to move. By
-        default 1, or a quarter of the narrowest range if that is less.
+        The length of the first steps in every variable: about a tenth of the distance you expect x
+        to move. By default each variable's follow the size of its start and of its range.
     rho_end : float
-        The accuracy wanted in x. A variable that is rescaled for its range has it in proportion.
+        The accuracy wanted in x. It is finer in proportion for a variable with shorter first steps.
+        0 means as accurate as rounding allows.
     npt : int, optional
-        The number of interpolation points, from n + 2 to (n + 1)(n + 2) / 2. By default 2n + 1.
-    max_evals : int, optional
+        The number of interpolation points, from n + 2 to (n + 1)(n + 2) / 2. Giving it selects
+        Powell's own model. By default there are 2n + 1, and for up to 20 variables the model also
+        learns its Hessian, and the variables' scales, from older points.
+    max_evals : int or inf, optional
         The most calls of `fun`. By default 1000 n.
     subproblem : {"auto", "cg", "exact", "dogleg"}
         The solver for the trust-region step: Powell's truncated conjugate gradients, More and
-        Sorensen's method, or the implicit piecewise dogleg. "auto" is "cg".
+        Sorensen's method, or the implicit piecewise dogleg. "auto" is "cg" for Powell's model, and
+        otherwise "exact".
     warp : bool
-        Model a fitted, increasing function of the values. It saves evaluations, above all where
-        `fun` is a convex, increasing function of a quadratic, but is slow beyond about 30
-        variables.
+        Model a fitted, increasing function of the values. It saves evaluations where `fun` is a
+        convex, increasing function of a quadratic, but is slow beyond about 30 variables.
     callback : callable, optional
         Called after each evaluation with the best point so far, as ``callback(x)`` or
         ``callback(intermediate_result)``. It can raise StopIteration to end the run.
@@ -94,7 +101,13 @@ def minimize(
         ``x`` and ``fun`` are the best finite point, ``nfev`` and ``nit`` both count evaluations,
         and ``success``, ``status`` and ``message`` say why the run ended. The statuses are 0 for
         convergence, 1 for `max_evals`, 2 for no finite value, 3 for a function without a lower
-        limit, 4 for a breakdown by rounding, and 99 for the callback.
+        limit, 4 for a breakdown by rounding, 5 for failures, a jump or a kink beside ``x``, and 99
+        for the callback. If that stops a batch of `workers`, ``nit`` leaves out the unused values.
+
+    Raises
+    ------
+    MemoryError
+        Before any evaluation, if the model would not fit in memory.
 
     Examples
     --------
@@ -106,8 +119,8 @@ def minimize(
     start, box = start_in_box(x0, bounds)
     rho_beg = pop_alias(options, rho_beg, "rhobeg", "initial_tr_radius")
     rho_end = pop_alias(options, rho_end, "rhoend", "final_tr_radius", "xtol", "xatol", "tol")
-    max_evals = pop_alias(options, max_evals, "maxfev", "maxfun", "maxiter")
-    budget = 1000 * len(start) if max_evals is None else check_count("max_evals", max_evals, 1)
+    max_evals = pop_limit(options, max_evals, "maxfev", "maxfun", "maxiter")
+    budget = 1000 * len(start) if max_evals is None else check_limit("max_evals", max_evals, 1)
     check_leftovers("newuoa_tune.minimize", options)
     reporter, args, mapper = Reporter(callback, options), as_args(args), as_map(workers)
     engine = Newuoa(
@@ -124,7 +137,7 @@ def minimize(
     ahead: deque[float] = deque()  # values that the workers gave, and the engine has yet to take
     while count < budget:
         if mapper is not None and not ahead and len(batch := engine.ask_batch()) > 1:
-            ahead.extend(evaluate(fun, args, batch[: budget - count], mapper))
+            ahead.extend(evaluate(fun, args, batch[: int(min(budget - count, len(batch)))], mapper))
         engine.tell(ahead.popleft() if ahead else value_at(fun, args, engine.ask()))
         count += 1
         if reporter.should_stop(engine.best_x, engine.best_value):

@@ -48,6 +48,19 @@ def check_positive(name: str, value: object) -> float:
     return float(value)
 
 
+def check_tolerance(name: str, value: object) -> float:
+    """Return a finite number of at least 0 as a float."""
+    if not isinstance(value, numbers.Real) or not 0 <= float(value) < math.inf:
+        raise ValueError(f"{name} must be a finite number of at least 0, got {value!r}.")
+    return float(value)
+
+
+def check_limit(name: str, value: object, least: int) -> float:
+    """Return a whole number of at least `least`, or inf for no limit."""
+    is_infinite = isinstance(value, numbers.Real) and float(value) == math.inf
+    return math.inf if is_infinite else check_count(name, value, least)
+
+
 def check_count(name: str, value: object, least: int, most: float = math.inf) -> int:
     """Return a whole number of a range as an int; 1e4 counts as whole."""
     number = float(value) if isinstance(value, numbers.Real) else math.nan

@@ -70,6 +70,13 @@ def pop_alias(options: dict[str, Any], default: Any, *names: str) -> Any:
     return next((value for value in given if value is not None), default)
 
 
+def pop_limit(options: dict[str, Any], default: Any, *names: str) -> Any:
+    """Do as `pop_alias`, but an infinite limit gives way to any other that was set."""
+    given = [value for name in names if (value := options.pop(name, None)) is not None]
+    given += [] if default is None else [default]
+    return min(given, key=lambda value: isinstance(value, float) and value == np.inf, default=None)
+
+
 def check_leftovers(solver: str, options: dict[str, Any]) -> None:
     """Refuse constraints, and warn about whatever else was given and has no effect."""
     constraints = options.get("constraints")

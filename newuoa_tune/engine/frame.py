@@ -3,10 +3,11 @@
 import numpy as np
 
 from newuoa_tune.engine._types import Array
+from newuoa_tune.engine.units import FirstUnits
 
-_NARROW = 0.2  # a range under this is rescaled, and does not shrink the default radius
-_VERY_UNEQUAL = 1e3
-_LEAST_RELATIVE = 1e-8  # of a starting value, so that the first steps are not lost in rounding
+_ROUNDING = float(np.finfo(float).eps)
+_HORIZON = 1e15  # in first steps
+_LEAST_RADIUS = 1e-30  # in the engine's units; H would overflow below it
 
 
 def place(origin: Array, offset: Array, at_lower: Array, at_upper: Array, box: Array) -> Array:
@@ -26,51 +27,79 @@ def take_step(point: Array, step: Array, box: Array) -> Array:
 class Frame:
     """Coordinates in which fixed variables are absent and the first radius is 1.
 
-    A variable whose range is under two radii gets a quarter of its range as its unit. If the radius
-    is left open, it is chosen from the ranges, and `widen` may enlarge some units later.
-
     Attributes
     ----------
-    rho_beg : float
-        The first radius, in the user's units.
+    unit : ndarray of shape (n,)
+        The length, in the user's units, of a step of 1 in each free variable.
     box : ndarray of shape (2, n)
         The lower and upper bounds of the free variables, measured from the origin.
     """
 
-    def __init__(self, x0: Array, lower: Array, upper: Array, rho_beg: float | None) -> None:
+    box: Array
+
+    def __init__(self, x0: Array, box: Array, rho_beg: float | None, rho_end: float) -> None:
         with np.errstate(over="ignore"):
-            width = upper - lower
+            width = box[1] - box[0]
         self._x0, self._free = x0, np.flatnonzero(width / 4 > 0)
-        width = width[self._free]
-        self.rho_beg = rho_beg or float(width[width >= _NARROW].min(initial=4.0) / 4)
-        self._unit = np.where(width < 2 * self.rho_beg, width / 4, self.rho_beg)
-        self._widest = self._unit
-        if rho_beg is None:
-            self._unit = np.clip(_LEAST_RELATIVE * np.abs(x0[self._free]), self._unit, width / 2)
-            wide = np.isfinite(width) & (width / _VERY_UNEQUAL > width.min(initial=np.inf))
-            self._widest = np.where(wide, width / 4, self._unit)
-        self._user_box = np.array([lower, upper])[:, self._free]
+        self._user_box, self._rho_end = box[:, self._free], rho_end
+        self._first = FirstUnits(x0[self._free], width[self._free], rho_beg)
+        self._take_first_units()
+        longest = self.unit.max(initial=self._first.rho_beg)
+        if rho_end > longest:
+            raise ValueError(
+                f"rho_end={rho_end} exceeds the length of the first steps, rho_beg={longest:g}; "
+                "lower rho_end (which SciPy calls tol), or raise rho_beg."
+            )
+        if rho_beg is not None and (lost := np.abs(x0) * _ROUNDING > rho_beg)[self._free].any():
+            raise ValueError(
+                f"Steps of rho_beg={rho_beg} are lost in rounding at {x0[lost][0]:g} in x0; "
+                "raise rho_beg, or leave it out."
+            )
         self.move_to(x0)
-        self.bounded = bool(np.isfinite(self.box).any())
+
+    def _take_first_units(self) -> None:
+        self.unit = self._first.lengths
+        with np.errstate(over="ignore"):
+            self._horizon = _HORIZON * np.maximum(self.unit, self._first.rho_beg)
+        self._accuracy = self._rho_end * np.minimum(self.unit / self._first.rho_beg, 1.0)
+
+    def revise_units(self, changes: Array, value: float) -> bool:
+        """Apply `FirstUnits.revise`. If the units are new, `move_to` must follow."""
+        is_revised = self._first.revise(changes, value)
+        self._take_first_units()
+        return is_revised
+
+    def stretch(self, factors: Array) -> None:
+        """Multiply the units, keeping the origin."""
+        self.unit, self.box = self.unit * factors, self.box / factors
+
+    def is_outgrown(self, x: Array) -> bool:
+        """Tell whether x is so far off that the first steps would be lost in rounding there."""
+        return bool((np.abs(x - self._x0)[self._free] > self._horizon).any())
+
+    def catch_up(self, x: Array) -> bool:
+        """Give the variables that ran far to reach x units to match, if a bound lies ahead.
+
+        The result tells whether there is such a bound; then `move_to` must follow.
+        """
+        travel = (x - self._x0)[self._free]
+        leader = np.abs(travel / self._horizon).argmax()
+        self.unit = np.maximum(self._first.lengths, np.abs(travel) / 4)
+        self._horizon = np.maximum(self._horizon, _HORIZON * self.unit)
+        return bool(np.isfinite(self._user_box[int(travel[leader] > 0), leader]))
 
     def move_to(self, x: Array) -> None:
         """Put the origin at a point of the user's."""
         self._origin = x[self._free]
         with np.errstate(over="ignore"):
-            self.box = (self._user_box - self._origin) / self._unit
+            self.box = (self._user_box - self._origin) / self.unit
         self.box[np.abs(self.box) > 1e100] *= np.inf  # out of reach, and safer to compute with
+        self.bounded = bool(np.isfinite(self.box).any())
 
-    def widen(self, effects: Array) -> bool:
-        """Enlarge the units that are evidently too small, and tell whether there were any.
-
-        `effects` is how much a step along each axis changed the value. A range far wider than
-        another may be a variable's true scale or only a loose limit; a tiny effect tells which.
-        """
-        largest = effects[np.isfinite(effects)].max(initial=0.0)
-        weak = (effects < 0.1 * largest) & (self._unit < self._widest)
-        growth = np.sqrt(1 / np.maximum(effects[weak] / largest, 1e-12))
-        self._unit[weak] = np.minimum(growth * self._unit[weak], self._widest[weak])
-        return bool(weak.any())
+    def finest(self, point: Array) -> float:
+        """Return the radius at which each variable is as accurate as wanted, or as it can be."""
+        rounding = _ROUNDING * np.abs(self._origin + self.unit * point)
+        return max(float((np.maximum(self._accuracy, rounding) / self.unit).min()), _LEAST_RADIUS)
 
     def shift(self, point: Array) -> None:
         """Put the origin at a point of the engine's."""
@@ -79,7 +108,7 @@ class Frame:
 
     def to_user(self, point: Array) -> Array:
         """Return the user's full vector for a point of the engine's."""
-        x, offset = self._x0.copy(), self._unit * point
+        x, offset = self._x0.copy(), self.unit * point
         if self.bounded:
             reached = point <= self.box[0], point >= self.box[1]
             x[self._free] = place(self._origin, offset, *reached, self._user_box)
@@ -88,10 +117,10 @@ class Frame:
         return x
 
     def to_engine(self, xs: Array) -> Array:
-        """Return the engine's coordinates of a stack of the user's vectors."""
-        return (xs[:, self._free] - self._origin) / self._unit
+        """Return the engine's coordinates of one of the user's vectors, or of a stack."""
+        return (xs.take(self._free, -1) - self._origin) / self.unit
 
     def scale_hessian(self, hessian: Array) -> Array:
         """Express the user's second derivatives in the engine's variables."""
         block = hessian[np.ix_(self._free, self._free)]
-        return (block + block.T) / 2 * np.outer(self._unit, self._unit)
+        return (block + block.T) / 2 * np.outer(self.unit, self.unit)

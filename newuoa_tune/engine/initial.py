@@ -30,6 +30,13 @@ class InitialPoints:
         told = len(self.values)
         return range(told, self.on_axes if told < self.on_axes else self.npt)
 
+    def changes(self) -> Array:
+        """Return what the two steps on each axis added to the value, as two rows; 0 if untaken."""
+        changes = np.zeros(self._offsets.shape)
+        values = np.array(self.values[: self.on_axes])
+        changes.flat[: self.on_axes - 1] = values[1:] - values[0]
+        return changes
+
     def point(self, index: int) -> Array:
         """Return a point; those off the axes need the values on the axes."""
         n = self._offsets.shape[1]

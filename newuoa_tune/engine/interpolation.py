@@ -122,6 +122,27 @@ class InterpolationSet:
         self.xi += (yz * self.signs).dot(self.z.T)
         self.points -= shift
 
+    def move_to(self, points: Array) -> bool:
+        """Take other points and compute H anew, in O(m^3) work; refuse if they are degenerate.
+
+        With N an orthonormal basis of the weights that annul all linear functions, and A as in
+        (3.11), Omega is N (N'AN)^-1 N'. A Cholesky factor of N'AN therefore gives Z.
+        """
+        (m, n), reach = points.shape, np.abs(points).max()
+        scaled = points / reach
+        quartic = 0.5 * scaled.dot(scaled.T) ** 2
+        basis, upper = np.linalg.qr(np.concatenate((np.ones((m, 1)), scaled), 1), "complete")
+        null = basis[:, n + 1 :]
+        try:
+            z = np.linalg.solve(np.linalg.cholesky(null.T.dot(quartic).dot(null)), null.T).T
+            slopes = np.linalg.solve(upper[: n + 1], basis[:, : n + 1].T)[1:]
+        except np.linalg.LinAlgError:
+            return False
+        xi = slopes - slopes.dot(quartic).dot(z).dot(z.T)
+        self.points, self.z, self.signs = points, z / reach**2, np.ones(m - n - 1)
+        self.xi, self.upsilon = xi / reach, -(reach**2) * xi.dot(quartic).dot(xi.T)
+        return True
+
 
 def _inner(a: Array, b: Array) -> Array:
     return a.dot(b) if a.ndim == 1 else np.einsum("ki,ki->k", a, b)

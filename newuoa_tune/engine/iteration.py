@@ -59,6 +59,7 @@ class Iteration:
         """Step 1 (boxes 2, 3, 14 and 15)."""
         radii = self.radii
         self._step = trust_region_step(self.model, radii.delta, self._room(), self.method)
+        # A step in a box may be up to 2 Delta long; (7.1) takes it as Delta.
         self._length = min(math.sqrt(self._step.dot(self._step)), radii.delta)
         self._predicted = self.model.change(self._step)
         if not math.isfinite(self._predicted):
@@ -100,8 +101,9 @@ class Iteration:
 
     def _enhance_resolution(self) -> Phase:
         """Step 4 (boxes 11 to 13)."""
-        if self.radii.rho > self.radii.rho_end:
-            self.radii.reduce_rho()
+        finest = self.frame.finest(self.model.centre)
+        if self.radii.rho > 1.01 * finest:  # which rounding moves a little with x
+            self.radii.reduce_rho(finest)
             return Phase.TRUST_REGION
         if self._length < self.radii.rho / 2 and self._predicted < 0:
             return self._request(Phase.LAST_VALUE)

@@ -1,7 +1,6 @@
 """The engine as its callers see it: ask for a point, tell its value."""
 
 import math
-from enum import Enum
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,29 +11,22 @@ from newuoa_tune.engine.checks import (
     check_count,
     check_positive,
     check_start,
+    check_tolerance,
 )
 from newuoa_tune.engine.frame import Frame
 from newuoa_tune.engine.initial import InitialPoints
 from newuoa_tune.engine.iteration import Iteration, Phase
+from newuoa_tune.engine.learning import MOST_VARIABLES, Learner
+from newuoa_tune.engine.memory import check_memory
 from newuoa_tune.engine.model import Model
 from newuoa_tune.engine.radii import Radii
 from newuoa_tune.engine.steps import StepMethod
+from newuoa_tune.engine.stop import Stop
 from newuoa_tune.engine.values import first_values, moderate
-from newuoa_tune.engine.warp import RunningWarp
+from newuoa_tune.engine.verdict import Verdict
 
-# In units of rho_beg. H would overflow below the first; beyond the second, x0 is lost in rounding.
-_LEAST_RADIUS, _GREATEST_RADIUS = 1e-30, 1e15
+_LONG_STEP = 10.0  # in the engine's units; shorter steps go nowhere far
 _WIDEST_SCOUTING = 64.0  # how far to look for a first finite value
-
-
-class Stop(Enum):
-    """Why the engine finished; each value is a message for the user."""
-
-    CONVERGED = "The trust-region radius reached rho_end."
-    ALL_FIXED = "The bounds fix every variable."
-    NO_FINITE_VALUE = "The objective was not finite at or around x0; start elsewhere."
-    DIVERGED = "The objective seems to fall without limit; add bounds, or raise rho_beg."
-    BREAKDOWN = "Rounding errors keep spoiling the model; rescale the variables or raise rho_end."
 
 
 class Newuoa:
@@ -51,13 +43,15 @@ class Newuoa:
         Bounds, which may be infinite or equal.
     rho_beg, rho_end : float
         The first and last resolution. A variable whose range is under ``2 * rho_beg`` is rescaled.
-        With ``rho_beg=None`` it is chosen from the box.
+        With ``rho_beg=None`` each variable's first steps follow x0 and the box.
     npt : int, optional
-        The number of interpolation points, from n + 2 to (n + 1)(n + 2) / 2. By default 2n + 1.
+        The number of interpolation points, from n + 2 to (n + 1)(n + 2) / 2. If given, the model
+        is Powell's. By default there are 2n + 1, and up to n = 20 the model learns from older ones.
     hessian : array_like of shape (n, n), optional
         A guess at the second derivatives, which the first model departs from as little as it can.
     subproblem : {"auto", "cg", "exact", "dogleg"}
-        The solver for the trust-region ball, or for the ellipsoid if there are bounds.
+        The solver for the trust-region ball, or for the ellipsoid if there are bounds. "auto" is
+        "cg" for Powell's model, and otherwise "exact".
     active_set : {"modified", "basic"}
         The form of the affine-scaling step.
     warp : bool
@@ -87,26 +81,29 @@ class Newuoa:
     ) -> None:
         start = check_start(x0)
         box = check_box(lower, upper, len(start))
-        rho_end = check_positive("rho_end", rho_end)
-        if rho_beg is not None and check_positive("rho_beg", rho_beg) < rho_end:
-            raise ValueError(f"rho_end={rho_end} exceeds rho_beg={rho_beg}; lower rho_end.")
+        rho_beg = None if rho_beg is None else check_positive("rho_beg", rho_beg)
+        rho_end = check_tolerance("rho_end", rho_end)
         self.best_x, self.best_value = start.clip(*box), math.inf
         self.stop: Stop | None = None
-        self._frame = Frame(self.best_x.copy(), box[0], box[1], rho_beg)
-        n_free = self._frame.box.shape[1]
-        self._npt = _check_npt(npt, len(start), n_free)
+        self._frame = Frame(self.best_x.copy(), box, rho_beg, rho_end)
+        self._n = n = self._frame.box.shape[1]
+        self._npt = _check_npt(npt, len(start), n)
+        check_memory(n, self._npt, bool(warp))
         self._prior = None if hessian is None else _check_hessian(hessian, len(start))
-        self._method = StepMethod.named(subproblem, active_set, auto="cg")
-        self._radii = Radii(max(rho_end / self._frame.rho_beg, _LEAST_RADIUS))
-        self._warping = RunningWarp(n_free) if warp else None
+        self._fits_hessian, self._warps = npt is None and n <= MOST_VARIABLES, bool(warp)
+        auto = "exact" if self._fits_hessian else "cg"
+        self._method = StepMethod.named(subproblem, active_set, auto)
+        self._radii = Radii()
         self._unit = 1.0  # of the model's values
+        self._has_had_model = False
+        self._verdict = Verdict()
         self._value_at_breakdown = math.inf  # a fresh model is tried again only after progress
         self._start(self._radii.rho)
 
     @property
     def rho(self) -> float:
-        """The current resolution, which falls from rho_beg to rho_end."""
-        return self._frame.rho_beg * self._radii.rho
+        """The current resolution, in the coarsest variable; it falls from rho_beg to rho_end."""
+        return float(self._frame.unit.max(initial=0.0)) * self._radii.rho
 
     def ask(self) -> Array | None:
         """Return the point whose value is needed next, or None if the run is over."""
@@ -130,13 +127,14 @@ class Newuoa:
         if self.stop:
             raise RuntimeError(f"No point is waiting for a value. {self.stop.value}")
         value = float(value) if math.isfinite(value) else math.inf
+        rise = value - self.best_value
         if value < self.best_value:
             self.best_x, self.best_value = self._pending, value
         with np.errstate(all="ignore"):  # a model that overflows is noticed and built afresh
             if isinstance(self._stage, InitialPoints):
                 self._tell_initial(self._stage, value)
             else:
-                self._tell_iteration(self._stage, value)
+                self._tell_iteration(self._stage, value, rise)
 
     def _start(self, radius: float) -> None:
         """Begin to gather the points of a new model around the best point."""
@@ -157,7 +155,7 @@ class Newuoa:
             self.stop = Stop.ALL_FIXED if value < math.inf else Stop.NO_FINITE_VALUE
         elif is_scouting and ends_batch and self.best_value < math.inf:
             self._restart(self._radii.rho)
-        elif self._widen_units(initial):
+        elif self._revises_units(initial):
             self._restart(initial.radius)
         elif len(initial.values) < self._npt:
             self._pending = self._frame.to_user(initial.point(len(initial.values)))
@@ -168,46 +166,47 @@ class Newuoa:
         else:
             self.stop = Stop.NO_FINITE_VALUE
 
-    def _widen_units(self, initial: InitialPoints) -> bool:
-        """Revise the units once the points on the axes have their values."""
-        if len(initial.values) != initial.on_axes:
-            return False
-        first = np.array(initial.values[1 : self._frame.box.shape[1] + 1])
-        return self._frame.widen(np.abs(first - initial.values[0]))
+    def _revises_units(self, initial: InitialPoints) -> bool:
+        """Revise the units from the points on the axes, until there has been a model."""
+        is_due = len(initial.values) == initial.on_axes and not self._has_had_model
+        return is_due and self._frame.revise_units(initial.changes(), initial.values[0])
 
     def _first_iteration(self, initial: InitialPoints) -> Iteration:
-        values, self._unit = first_values(np.array(initial.values))
+        raw = np.array(initial.values)
+        values, self._unit = first_values(raw)
+        self._has_had_model = True
         prior, self._prior = self._prior, None
         if prior is not None:
             prior = self._frame.scale_hessian(prior) / self._unit
         model = Model(initial.interpolation_set(), values, prior)
-        if self._warping:
-            self._warping = RunningWarp(len(model.gradient))
-            for point, value, raw in zip(model.nodes.points, values, initial.values, strict=True):
-                if value == raw / self._unit:
-                    self._warping.record(self._frame.to_user(point), value)
+        is_true = values == raw / self._unit
+        self._verdict.see_model(initial.changes(), self._unit, initial.radius, not is_true.all())
+        self._learner = Learner(self._n, self._fits_hessian, self._warps)
+        for point, value in zip(model.nodes.points[is_true], values[is_true], strict=True):
+            self._learner.record(self._frame.to_user(point), value)
         return Iteration(model, self._frame, self._radii, self._method)
 
-    def _tell_iteration(self, iteration: Iteration, value: float) -> None:
+    def _tell_iteration(self, iteration: Iteration, value: float, rise: float) -> None:
         scaled = value / self._unit
-        warped = float(self._warping.warp(scaled)) if self._warping else scaled
-        moderated = moderate(warped, iteration.model.values)
+        moderated = moderate(self._learner.warped(scaled), iteration.model.values)
+        rise = math.inf if moderated == math.inf else rise
+        self._verdict.see_step(rise, self._radii.delta, self._learner.is_rough)
         if moderated is None:
             self._restart(self._radii.delta)
             return
         iteration.absorb(moderated)
-        if self._warping and moderated < math.inf:
-            self._warping.record(self._pending, scaled)
-            self._warping.revise(iteration.model, self._frame)
+        if moderated < math.inf:
+            self._learner.record(self._pending, scaled)
+        self._learner.revise(iteration)
         self._proceed(iteration)
 
     def _proceed(self, iteration: Iteration) -> None:
         self._stage = iteration
         iteration.advance()
-        if iteration.phase is Phase.CONVERGED:
-            self.stop = Stop.CONVERGED
-        elif self._radii.delta > _GREATEST_RADIUS:
-            self.stop = Stop.DIVERGED
+        if self._radii.delta > _LONG_STEP and self._frame.is_outgrown(self.best_x):
+            self._catch_up()
+        elif iteration.phase is Phase.CONVERGED:
+            self._conclude()
         elif iteration.phase is not Phase.BROKEN:
             self._pending = self._frame.to_user(iteration.point)
         elif self.best_value < self._value_at_breakdown:
@@ -215,6 +214,21 @@ class Newuoa:
             self._restart(self._radii.delta)
         else:
             self.stop = Stop.BREAKDOWN
+
+    def _conclude(self) -> None:
+        """Stop at the last radius, unless there is a doubt that a fresh model may settle."""
+        self.stop = self._verdict.decide(self.best_x, self._frame, self._radii.rho)
+        if not self.stop:
+            self._radii.reset((2 + self._verdict.tries) * self._radii.rho)  # new points each try
+            self._restart(self._radii.rho)
+
+    def _catch_up(self) -> None:
+        """Stop a run that has outgrown its units, or enlarge them if a bound lies ahead."""
+        if self._frame.catch_up(self.best_x):
+            self._radii.reset(1.0)
+            self._restart(1.0)
+        else:
+            self.stop = Stop.DIVERGED
 
 
 def _check_npt(npt: int | None, n: int, n_free: int) -> int:

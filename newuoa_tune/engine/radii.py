@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 class Radii:
     """Delta and rho, with the model's recent errors at this rho."""
 
-    rho_end: float
     rho: float = 1.0
     delta: float = 1.0
     errors: list[float] = field(default_factory=list)
@@ -24,13 +23,17 @@ class Radii:
         else:
             self.set_delta(max(0.5 * self.delta, length if ratio <= 0.7 else 2 * length))
 
-    def reduce_rho(self) -> None:
+    def reset(self, rho: float) -> None:
+        """Begin again at a resolution."""
+        self.rho, self.delta, self.errors = rho, rho, []
+
+    def reduce_rho(self, rho_end: float) -> None:
         """Divide rho by about ten: (7.6)."""
-        self.delta, remaining = 0.5 * self.rho, self.rho / self.rho_end
+        self.delta, remaining = 0.5 * self.rho, self.rho / rho_end
         if remaining <= 16:
-            self.rho = self.rho_end
+            self.rho = rho_end
         else:
-            self.rho = math.sqrt(remaining) * self.rho_end if remaining <= 250 else 0.1 * self.rho
+            self.rho = math.sqrt(remaining) * rho_end if remaining <= 250 else 0.1 * self.rho
         self.delta = max(self.delta, self.rho)
         self.errors = []
 

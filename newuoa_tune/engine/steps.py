@@ -48,16 +48,38 @@ def trust_region_step(model: Model, radius: float, room: Array | None, method: S
         return gradient * math.nan
     if room is None:
         return method.solve_ball(gradient, hessian, radius)
+    if method.solve_ball is exact_step:
+        step = _step_clear_of_bounds(gradient, hessian, radius, room)
+        if step is not None:
+            return step
     size = radius * math.sqrt(gradient.dot(gradient)) or 1.0
     problem = BoxQuadratic(gradient / size, hessian / size, room[0], room[1])
     return bounded_step(problem, radius, method)
+
+
+def _step_clear_of_bounds(
+    gradient: Array, hessian: Array, radius: float, room: Array
+) -> Array | None:
+    """Return the ball's exact step for the variables that no bound holds, if the box allows it.
+
+    It must stay inside, and leave the held variables pushing on their bounds. It then meets the
+    optimality conditions of the problem in the box, and saves the two stages.
+    """
+    ahead = np.where(gradient > 0, -room[0], room[1])
+    free, step = ahead.nonzero()[0], np.zeros(len(gradient))
+    if not len(free) or ahead[free].min() < radius:  # not worth the try
+        return None
+    step[free] = exact_step(gradient[free], hessian.take(free, 0).take(free, 1), radius)
+    is_let_go = ((gradient + hessian.dot(step)) * gradient <= 0) & (ahead == 0)
+    return None if ((step < room[0]) | (step > room[1]) | is_let_go).any() else step
 
 
 def bounded_step(problem: BoxQuadratic, radius: float, method: StepMethod) -> Array:
     """Take the two-stage affine-scaling step on the model, and repeat it if bounds cut it short.
 
     NEWUOA reads a short step as a sign of convergence, which a narrow ellipsoid must not fake.
-    As in the paper, the step can be up to two radii long.
+    Each stage has the whole radius, as in Wang's paper. The step can thus be two radii long, which
+    departs from Powell's limit of one.
     """
     step, left = np.zeros(len(problem.gradient)), radius
     negligible = 0.01 * _free_slope(problem, step, problem.gradient)
@@ -82,7 +104,8 @@ def _free_slope(problem: BoxQuadratic, step: Array, gradient: Array) -> float:
 def tolerable_error(model: Model, step: Array, rho: float, room: Array | None) -> float:
     """Return the model error below which a short step ends the work at this rho: (7.7).
 
-    A variable held at a bound is judged by how much the model rises one rho inside the box.
+    Powell's test has no bounds. In this departure from it, CRVMIN is that of the free variables,
+    and a variable held at a bound is judged by how much the model rises one rho inside the box.
     """
     if room is None:
         return 0.125 * rho * rho * least_curvature(model.gradient, model.hessian, rho)

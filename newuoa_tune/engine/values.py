@@ -39,8 +39,9 @@ def failed_rise(predicted: float) -> float:
 def moderate(value: float, values: Array) -> float | None:
     """Return what a model that holds `values` should take a new value to be.
 
-    An outlandish rise counts as a failure, which is inf. None means a fall so deep that the model
-    has to be built afresh.
+    Powell takes every value as it is. This departs from him twice, because either kind of value
+    would drown the others in rounding. An outlandish rise counts as a failure, which is inf, even
+    if the function is smooth. None means a fall so deep that the model has to be built afresh.
     """
     best, worst = float(values.min()), float(values.max())
     spread = max(worst - best, 1e-8 * abs(best)) or 1.0

@@ -4,13 +4,11 @@ Deng and Chen, "On the algorithms invariant to polynomial-type scaling" (1984), 
 methods independent of F. Without gradients, the counterpart is to model the inverse of F at f.
 """
 
-from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
 from newuoa_tune.engine._types import Array
-from newuoa_tune.engine.frame import Frame
 from newuoa_tune.engine.model import Model
 
 _SPARE_POINTS = 3
@@ -107,21 +105,12 @@ class RunningWarp:
 
     def __init__(self, n: int) -> None:
         self.warp = Warp()
-        self._needed = self._countdown = points_needed(n)
-        self._recent: deque[tuple[Array, float]] = deque(maxlen=2 * self._needed)
+        self._needed = self.countdown = points_needed(n)
 
-    def record(self, x: Array, value: float) -> None:
-        """Remember a point of the user's and its value before the warp."""
-        self._recent.append((x, value))
-        self._countdown -= 1
-
-    def revise(self, model: Model, frame: Frame) -> None:
-        """When a fit is due and finds a clearly better warp, rebuild the model under it."""
-        if self._countdown > 0:
-            return
-        self._countdown = self._needed // 2
-        xs, values = (np.array(column) for column in zip(*self._recent, strict=True))
-        fit = _QuadraticFit(frame.to_engine(xs))
+    def revise(self, model: Model, points: Array, values: Array) -> None:
+        """Fit a warp, and if it is clearly better, rebuild the model under it."""
+        self.countdown = self._needed // 2
+        fit = _QuadraticFit(points)
         warp = fit.best_warp(values)
         if warp.bend == self.warp.bend == 0:
             return

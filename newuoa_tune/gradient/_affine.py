@@ -10,7 +10,7 @@ from scipy.optimize import OptimizeResult
 
 from newuoa_tune.engine._types import Array
 from newuoa_tune.engine.affine import BoxQuadratic
-from newuoa_tune.engine.checks import check_count, check_positive
+from newuoa_tune.engine.checks import check_limit, check_positive, check_tolerance
 from newuoa_tune.engine.conventions import (
     Outcome,
     Reporter,
@@ -78,13 +78,13 @@ def affine_trust_region(
     objective = Objective(fun, args, jac, hess)
     if not callable(hess):
         raise ValueError(f"hess must be a function that returns the Hessian, got {hess!r}.")
-    gtol = check_positive("gtol", pop_alias(options, gtol, "tol"))
-    maxiter = check_count("maxiter", maxiter, 0)
+    gtol = check_tolerance("gtol", pop_alias(options, gtol, "tol"))
+    limit = check_limit("maxiter", maxiter, 0)
     radius = check_positive("initial_trust_radius", initial_trust_radius)
     method = StepMethod.named(subproblem, active_set, auto="exact")
     check_leftovers("affine_trust_region", options)
     reporter = Reporter(callback, options)
-    return _Affine(objective, x, box, radius, method).run(gtol, maxiter, reporter)
+    return _Affine(objective, x, box, radius, method).run(gtol, limit, reporter)
 
 
 class _Affine(Descent):

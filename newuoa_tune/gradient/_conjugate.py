@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from newuoa_tune.engine._types import Array
-from newuoa_tune.engine.checks import check_choice, check_count, check_positive, check_start
+from newuoa_tune.engine.checks import check_choice, check_limit, check_start, check_tolerance
 from newuoa_tune.engine.conventions import (
     Outcome,
     Reporter,
@@ -21,7 +21,9 @@ from newuoa_tune.gradient._objective import Objective
 from newuoa_tune.gradient._scaling import Sample, piecewise_ratio, polynomial_ratio
 
 _GAP = 0.2  # least difference between samples' distances from the minimum, in steps
-_MOST_SAMPLES = 3  # with their slopes, these determine an F of degree 6
+# Theorem 1 holds for any degree, given enough samples. This departs from it by adding at most one
+# sample to the search's own. Two with their slopes determine an F of degree 4, and three of 6.
+_MOST_SAMPLES = 3
 
 
 def invariant_cg(
@@ -69,13 +71,13 @@ def invariant_cg(
     """
     x, objective = check_start(x0), Objective(fun, args, jac)
     check_choice("scaling", scaling, ["polynomial", "piecewise", "none"])
-    gtol = check_positive("gtol", pop_alias(options, gtol, "tol"))
-    maxiter = 200 * len(x) if maxiter is None else check_count("maxiter", maxiter, 0)
+    gtol = check_tolerance("gtol", pop_alias(options, gtol, "tol"))
+    limit = 200 * len(x) if maxiter is None else check_limit("maxiter", maxiter, 0)
     if options.pop("bounds", None) is not None:
         raise ValueError("invariant_cg does not take bounds. Use affine_trust_region for those.")
     check_leftovers("invariant_cg", options)
     reporter = Reporter(callback, options)
-    return _Conjugate(objective, x, scaling).run(gtol, maxiter, reporter)
+    return _Conjugate(objective, x, scaling).run(gtol, limit, reporter)
 
 
 class _Conjugate(Descent):

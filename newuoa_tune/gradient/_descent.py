@@ -10,7 +10,7 @@ from newuoa_tune.engine._types import Array
 from newuoa_tune.engine.conventions import STOPPED_BY_CALLBACK, Outcome, Reporter
 from newuoa_tune.gradient._objective import Objective
 
-CONVERGED: Outcome = (0, "The norm of the gradient is below gtol.")
+CONVERGED: Outcome = (0, "The norm of the gradient is at most gtol.")
 OUT_OF_ITERATIONS: Outcome = (1, "Stopped after maxiter iterations; raise it to go on.")
 NOT_FINITE: Outcome = (2, "The objective or a derivative is not finite at x.")
 DIVERGED: Outcome = (3, "The objective seems to fall without limit.")
@@ -34,7 +34,7 @@ class Descent(ABC):
     def iterate(self) -> Outcome | None:
         """Make one iteration, and return the reason to give up if there is one."""
 
-    def run(self, gtol: float, maxiter: int, reporter: Reporter) -> OptimizeResult:
+    def run(self, gtol: float, maxiter: float, reporter: Reporter) -> OptimizeResult:
         """Iterate until there is a reason to stop."""
         outcome, count = self._verdict(gtol), 0
         while outcome is None and count < maxiter:
@@ -56,4 +56,4 @@ class Descent(ABC):
     def _verdict(self, gtol: float) -> Outcome | None:
         if not (math.isfinite(self.value) and np.isfinite(self.gradient).all()):
             return NOT_FINITE
-        return CONVERGED if self.slope() < gtol else None
+        return CONVERGED if self.slope() <= gtol else None

@@ -27,7 +27,7 @@ def far_from_failures(x):
         (rosen, {"npt": 10}, [7, 3, 1]),
         (rosen, {"lower": [-2, 1, 0], "upper": [2, 1, 0.3]}, [5, 1]),
         (lambda x: rosen(x / [1, 1, 1e5]), {"lower": -2, "upper": [2, 2, 1e6]}, [7, 6]),
-        (far_from_failures, {}, [7, 6, 6, 6, 6]),
+        (far_from_failures, {}, [7, 6, 6, 6, 1]),
         (far_from_failures, {"npt": 10}, [7, 3, 6, 3]),
     ],
 )

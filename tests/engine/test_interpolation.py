@@ -169,3 +169,25 @@ def test_geometry_step_from_a_corner(index):
     assert step.min() >= 0
     assert np.linalg.norm(step) <= 0.1 + 1e-15
     assert sigma(nodes, 0, index, step) > 1e-3
+
+
+def test_bigden_takes_over_when_biglags_denominator_cancels(scattered):
+    # In exact arithmetic sigma is at least tau^2. A spoilt Upsilon stands in for rounding errors.
+    nodes, centre, index = scattered
+    first = geometry.biglag(*scattered, 0.2)
+    sound = sigma(*scattered, first)
+    assert_allclose(geometry.geometry_step(*scattered, 0.2), first)
+    nodes.upsilon += np.outer(first, first) * sound / nodes.omega_column(index)[index] / 0.2**4
+    assert abs(sigma(*scattered, first)) < 1e-9 * sound
+    assert abs(sigma(nodes, centre, index, geometry.geometry_step(*scattered, 0.2))) > 0.1 * sound
+
+
+@pytest.mark.parametrize("m", POINT_COUNTS)
+def test_the_inverse_of_other_points(m):
+    rng = np.random.default_rng(m)
+    nodes, points = first_nodes(m, rng), 7 * rng.normal(size=(m, N))
+    nodes.signs[0] = -1
+    assert nodes.move_to(points)
+    assert not nodes.move_to(points * [0, 1, 1, 1, 1])
+    assert nodes.points is points
+    assert_inverse(nodes, 1e-9)

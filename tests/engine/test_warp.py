@@ -43,6 +43,8 @@ def test_a_warp_is_increasing_and_invertible_below_its_floor_too():
 
 def test_minimize_undoes_the_scaling():
     for seed in range(3):
-        plain = evaluations(SOLVERS["minimize"], "q", 5, seed)
-        assert evaluations(SOLVERS["warp"], "q + q^2", 5, seed) <= plain
-        assert evaluations(SOLVERS["minimize"], "q + q^2", 5, seed) > 2 * plain
+        plain = evaluations(SOLVERS["Powell's"], "q", 5, seed)
+        assert evaluations(SOLVERS["Powell's, warp"], "q + q^2", 5, seed) <= plain
+        assert evaluations(SOLVERS["Powell's"], "q + q^2", 5, seed) > 2 * plain
+        warped = evaluations(SOLVERS["warp"], "q + q^2", 5, seed)
+        assert warped <= min(plain, evaluations(SOLVERS["minimize"], "q + q^2", 5, seed) / 2)
