@@ -393,7 +393,9 @@ class Quantiles(Dimension):
 
     def _encode(self, value: Any) -> float:
         first, last = self._probabilities
-        return (float(self.cdf(value)) - first) / (last - first) if is_number(value) else math.nan
+        probability = float(self.cdf(value)) if is_number(value) else math.nan
+        # Rounded, because a cdf undoes its inverse only to the last digit or so.
+        return round((probability - first) / (last - first), 12) + 0.0
 
     def _decode(self, coordinate: float) -> float:
         first, last = self._probabilities

@@ -22,9 +22,7 @@ _GRID_RESOLUTION = 0.2  # of a step
 _RESUMED_RADIUS = 0.05
 _TINY_STEP = 1e-4
 _TURN = 3  # one trial in so many goes to the axes that the engine cannot move, if there are any
-_OFFERED = (
-    16  # variations; more could be pending or forbidden, but then the default method steps in
-)
+_OFFERED = 16  # variations; if all of these are pending or forbidden, the default method steps in
 
 
 class Powell(Pilot):
@@ -53,6 +51,8 @@ class Powell(Pilot):
             first = np.where(np.isnan(start), first, start)
             first[space.numeric] = first[space.numeric].clip(0.0, 1.0)
         self._start = self._allowed(first)
+        if start is not None and np.allclose(start, self._start, 0.0, 1e-12, equal_nan=True):
+            self._start = start  # a user's own number need not survive decoding to the last digit
         self._run_from(self._start)
         self.first_wave = len(super().wanted((), 0))
         """How many points the first run needs before it takes a step."""

@@ -22,7 +22,7 @@ Params = dict[str, Any]
 MAX_PARAMETERS = 200
 MAX_SUBSPACES = 10_000
 
-_ROUND_TRIPS = 8  # rounding moves about one point in a hundred again, and then only once or twice
+_ROUND_TRIPS = 32  # rounding moves about one point in a hundred again, seldom more than twice
 
 
 @dataclass(frozen=True)

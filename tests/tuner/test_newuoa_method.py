@@ -50,6 +50,13 @@ def test_each_range_is_scaled_to_the_unit_interval():
     assert_allclose(visited, points_of_minimize([0.5, 0.5])[:12], atol=1e-6)
 
 
+def test_the_start_is_not_evaluated_again_for_its_rounding():
+    for start in np.linspace(0.1, 0.99, 150):
+        tuner = Tuner({"x": Real(0.1, 0.99)}, method="newuoa", initial_points=[{"x": start}])
+        first, second = tuner.ask(2)
+        assert first["x"] == start != pytest.approx(second["x"])
+
+
 def test_the_initial_points_go_out_at_once_and_return_in_any_order():
     expected = newuoa(unit_box(3), valley, 20).trials
     tuner = Tuner(unit_box(3), method="newuoa")

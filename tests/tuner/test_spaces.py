@@ -240,9 +240,10 @@ def test_a_choice_may_refuse_to_be_compared_or_be_changed():
     assert tuner.ask(1) == []
 
 
-def test_a_points_coordinates_survive_being_evaluated():
-    space = parse_space({"p": Real(0.1, 0.99)})
-    points = [space.canonical(point) for point in np.random.default_rng(0).random((500, 1))]
+@pytest.mark.parametrize("spec", [Real(0.1, 0.99), stats.gamma(2.3)])
+def test_a_points_coordinates_survive_being_evaluated(spec):
+    space = parse_space({"p": spec})
+    points = [space.canonical(point) for point in np.random.default_rng(0).random((300, 1))]
     assert all(space.encode(space.decode(point)) == point for point in points)
 
 
