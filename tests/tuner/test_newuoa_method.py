@@ -133,14 +133,23 @@ def test_a_finite_space_is_exhausted(space):
     assert tuner.ask(1) == []
 
 
-def test_it_restarts_after_convergence():
-    def two_basins(params):
-        x = params["x0"]
-        return min((x - 0.45) ** 2, 20 * (x - 0.9) ** 2 - 1e-2)
+def test_choices_are_varied_in_the_best_trial_and_a_winner_is_followed_at_once():
+    space = {**unit_box(3), "k": ["first", "better"]}
+    tuner = newuoa(
+        space, lambda p: valley(p) - (p["k"] == "better"), 12, initial_points=[{"k": "first"}]
+    )
+    before, (variation, following) = tuner.trials[:10], tuner.trials[10:]
+    assert variation.params == {**min(before, key=lambda t: t.value).params, "k": "better"}
+    assert following.params["k"] == "better"
 
-    tuner = newuoa(unit_box(1), two_basins, 120, initial_points=[{"x0": 0.3}])
-    assert min(abs(trial.params["x0"] - 0.45) for trial in tuner.trials[:20]) < 1e-6
-    assert tuner.best.value == pytest.approx(-1e-2, abs=1e-10)
+
+def test_it_restarts_after_convergence():
+    tuner = newuoa(unit_box(2), bowl, 80)
+    points = np.array([vector(trial.params) for trial in tuner.trials])
+    steps = np.abs(np.diff(points, axis=0))
+    starts = np.flatnonzero(np.isclose(steps, steps[0]).all(axis=1))  # of a run's initial points
+    assert len(starts) > 1
+    assert min(trial.value for trial in tuner.trials[: starts[1]]) < 1e-12
     assert tuner.recommend() == tuner.best
 
 

@@ -3,11 +3,13 @@
 import itertools
 import tracemalloc
 
+import numpy as np
 import pytest
 from tuner_support import bowl, tune, unit_box
 
 from newuoa_tune import Categorical, Integer, Real, Tuner
 from newuoa_tune.tuner import matching
+from newuoa_tune.tuner.progress import Progress
 from newuoa_tune.tuner.space import Space
 from newuoa_tune.tuner.tuner import MAX_BATCH
 
@@ -73,9 +75,12 @@ def test_one_at_a_time_equals_a_batch():
     assert [single.ask(1)[0] for _ in range(130)] == batch.ask(130)
 
 
-def test_a_long_history_still_finds_the_minimum():
-    tuner = tune(unit_box(2), bowl, 1500, batch=1500, noise=0.001)
-    assert bowl(tuner.ask()) < 0.5 and bowl(tuner.recommend().params) < 5e-3
+def test_another_basin_is_remembered_in_a_long_history():
+    progress = Progress(1, 1, 3)
+    for row in range(3000):
+        x, loss = (0.9, 0.5) if row == 700 else (0.1, 1.0 if row else 0.0)
+        progress.observe(np.array([x]), loss)
+    assert progress.other_basin(np.ones(3000, dtype=bool))[0] == 700
 
 
 @pytest.mark.parametrize("log", [False, True])
