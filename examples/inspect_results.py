@@ -15,7 +15,8 @@ space = {
     "svr__shrinking": [True, False],
 }
 pipeline = make_pipeline(StandardScaler(), SVR())
-search = NewuoaSearchCV(pipeline, space, n_iter=30, scoring="r2", random_state=0).fit(X, y)
+search = NewuoaSearchCV(pipeline, space, n_iter=30, scoring="r2", baseline=True, random_state=0)
+search.fit(X, y)
 
 search.summary()
 

@@ -17,7 +17,7 @@ def snippets(page):
 
 
 def run(script, folder):
-    environment = {**os.environ, "MPLBACKEND": "Agg"}
+    environment = {**os.environ, "MPLBACKEND": "Agg", "MLFLOW_DISABLE_TELEMETRY": "true"}
     command = [sys.executable, str(script)]
     return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
 

@@ -121,6 +121,11 @@ class Candidate:
     def is_fatal(self) -> bool:
         return any(fold.is_fatal for fold in self.fits)
 
+    @property
+    def n_fitted(self) -> int:
+        """The number of fits that show that the setting could be refitted."""
+        return 0 if self.is_fatal else sum(fold.fitted for fold in self.fits)
+
     def scores(self, metric: str, side: str = "test", missing: float = math.nan) -> Array:
         """NaN for a fold that did not run, and `missing` for one that gave no score."""
         return np.array([f.score(metric, side, missing) if f else math.nan for f in self.folds])

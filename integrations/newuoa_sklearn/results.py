@@ -89,7 +89,7 @@ def _parameter_columns(settings: list[Params]) -> Results:
 def best_row(results: Results, standings: Standings) -> int:
     """The first row of rank 1, but one that could be fitted if none has a mean score."""
     ranks, candidates = results[f"rank_test_{standings.metric}"], standings.candidates
-    fits = [sum(fold.fitted for fold in candidate.fits) for candidate in candidates]
+    fits = [candidate.n_fitted for candidate in candidates]
     return min(
         range(len(ranks)),
         key=lambda row: (fits[row] == 0, candidates[row].is_dropped, ranks[row], -fits[row]),

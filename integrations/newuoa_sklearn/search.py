@@ -366,7 +366,7 @@ class NewuoaSearchCV(host.HostSearch):
         self._facts = stored.facts(plan, loop)
         if standings.baseline is not None:
             self.baseline_score_ = standings.mean(standings.baseline)
-        has_fit = any(fold.fitted for candidate in standings.candidates for fold in candidate.fits)
+        has_fit = any(candidate.n_fitted for candidate in standings.candidates)
         if has_fit and not callable(self.refit) and (self.refit or not self.multimetric_):
             self._choose(results.best_row(self.cv_results_, standings))
             self.best_score_ = self.cv_results_[f"mean_test_{standings.metric}"][self.best_index_]
@@ -393,6 +393,8 @@ class NewuoaSearchCV(host.HostSearch):
         models = refit_all(plan.fitter, plan.X, plan.y, settings, task, n_jobs)
         self.refit_time_ = time.perf_counter() - start
         members = {f"candidate_{row}": model for row, model in zip(rows, models, strict=True)}
-        self.best_estimator_ = models[0] if ensemble is None else assemble(members, ensemble)
+        self.best_estimator_ = (
+            models[0] if ensemble is None else assemble(members, ensemble, plan.y)
+        )
         if hasattr(self.best_estimator_, "feature_names_in_"):
             self.feature_names_in_ = self.best_estimator_.feature_names_in_

@@ -12,7 +12,13 @@ from sklearn.base import clone
 from sklearn.compose import make_column_transformer
 from sklearn.datasets import make_classification, make_friedman1
 from sklearn.ensemble import VotingClassifier, VotingRegressor
-from sklearn.linear_model import LogisticRegression, PoissonRegressor, RidgeClassifier
+from sklearn.linear_model import (
+    LinearRegression,
+    LogisticRegression,
+    PoissonRegressor,
+    Ridge,
+    RidgeClassifier,
+)
 from sklearn.metrics import get_scorer, mean_absolute_error
 from sklearn.model_selection import (
     FixedThresholdClassifier,
@@ -23,7 +29,7 @@ from sklearn.model_selection import (
 )
 from sklearn.multiclass import OutputCodeClassifier
 from sklearn.pipeline import Pipeline
-from sklearn.svm import SVC
+from sklearn.svm import SVC, SVR
 from sklearn.tree import DecisionTreeClassifier, DecisionTreeRegressor
 
 from newuoa_sklearn.candidates import Prediction
@@ -159,6 +165,19 @@ def test_sample_weights_reach_the_members_and_the_choice():
     assert search.ensemble_score_ == pytest.approx(
         plain.fit(*data, sample_weight=weights).best_score_
     )
+
+
+@pytest.mark.filterwarnings("ignore:A column-vector")
+def test_a_target_of_one_column():
+    space, data = (
+        views(LinearRegression(), DecisionTreeRegressor(max_depth=2), SVR()),
+        (FEATURES, FEATURES.sum(axis=1)[:, None]),
+    )
+    search = ensembled(clone(VIEWING).set_params(model=Ridge()), space).fit(*data)
+    answers = [model.fit(*data).predict(FEATURES) for model in members(search)]
+    assert {answer.ndim for answer in answers} == {1, 2}
+    answers = [answer.ravel() for answer in answers]
+    assert search.predict(FEATURES) == pytest.approx(search.ensemble_weights_ @ answers)
 
 
 def test_several_outputs():

@@ -19,7 +19,16 @@ from newuoa_tune.tuner.dimensions import Array
 
 from ..candidates import Prediction
 from .library import Ensemble
-from .responses import DECISIONS, MIXED, PROBABILITIES, VALUES, as_decisions, labels, squashed
+from .responses import (
+    DECISIONS,
+    MIXED,
+    PROBABILITIES,
+    VALUES,
+    as_decisions,
+    labels,
+    squashed,
+    unwrapped,
+)
 
 
 class _Mean(MetaEstimatorMixin, BaseEstimator):
@@ -46,10 +55,10 @@ class _Mean(MetaEstimatorMixin, BaseEstimator):
 
 
 class MeanRegressor(RegressorMixin, _Mean):
-    """The weighted mean of regressors with several outputs."""
+    """The weighted mean of regressors whose target has columns."""
 
     def predict(self, X: Any) -> Array:
-        return self._mean([member.predict(X) for member in self._members])
+        return self._mean([unwrapped(np.asarray(member.predict(X))) for member in self._members])
 
 
 class MeanClassifier(ClassifierMixin, _Mean):
@@ -81,7 +90,7 @@ class MeanClassifier(ClassifierMixin, _Mean):
         return labels(self.classes_, decisions)
 
 
-def assemble(members: dict[str, Any], ensemble: Ensemble) -> Any:
+def assemble(members: dict[str, Any], ensemble: Ensemble, y: Any) -> Any:
     """The estimator that averages an ensemble's fitted members.
 
     The voting estimators' own `fit` is not called. It passes on nothing but sample weights, and it
@@ -90,7 +99,7 @@ def assemble(members: dict[str, Any], ensemble: Ensemble) -> Any:
     named = [(name, clone(member)) for name, member in members.items()]
     method, weights = ensemble.method, ensemble.weights.tolist()
     if method == VALUES:
-        kind = VotingRegressor if ensemble.predictions.ndim == 2 else MeanRegressor
+        kind = VotingRegressor if np.asarray(y).ndim == 1 else MeanRegressor
         model = kind(named, weights=weights)
     elif method == PROBABILITIES:
         model = VotingClassifier(named, voting="soft", weights=weights)

@@ -33,7 +33,7 @@ class Responses:
         if not np.isfinite(values).all():
             return None
         if self.classes is None:
-            return Prediction(method, values)
+            return Prediction(method, unwrapped(values))
         if method == DECISIONS and values.ndim == 1:
             values = np.column_stack([-values, values])
         # A class that the fold's training rows lack has no chance, and ranks below the others.
@@ -42,6 +42,11 @@ class Responses:
         full[:, np.searchsorted(self.classes, model.classes_)] = values
         is_one_column = method == DECISIONS and len(self.classes) == 2
         return Prediction(method, (full[:, 1] - full[:, 0]) / 2 if is_one_column else full)
+
+
+def unwrapped(values: Array) -> Array:
+    """For a target of one column, some regressors give a column and others a vector."""
+    return values[:, 0] if values.shape[1:] == (1,) else values
 
 
 def squashed(prediction: Prediction) -> Array:

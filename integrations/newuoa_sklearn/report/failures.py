@@ -33,8 +33,8 @@ def refuse_to_go_on(standings: Standings, evidence: float, checkpoint: Any) -> N
 
 
 def require_a_fit(standings: Standings, checkpoint: Any) -> None:
-    """Raise if every fit failed."""
-    if not any(fold.fitted for fold in _fits(standings)):
+    """Raise if there is no setting that could be refitted."""
+    if not any(candidate.n_fitted for candidate in standings.candidates):
         raise _nothing_worked(standings, "", checkpoint)
 
 
@@ -42,8 +42,10 @@ def _nothing_worked(standings: Standings, how: str, checkpoint: Any) -> ValueErr
     fits = _fits(standings)
     retry = "" if checkpoint is None else f" Delete {str(checkpoint)!r} to try them again."
     traceback = next((f"\n\n{fold.traceback}" for fold in fits if fold.traceback), "")
+    is_every_fit = all(fold.cause(standings.metric) for fold in fits)
+    what = f"{len(fits)} fits" if is_every_fit else f"{len(standings)} candidates"
     return ValueError(
-        f"All the {len(fits)} fits failed{how}. Check the estimator, the scoring and the data; if "
+        f"All the {what} failed{how}. Check the estimator, the scoring and the data; if "
         f"only a corner of the space works, give a setting of it in initial_points.{retry}\n"
         f"{_causes(fits, standings.metric)}{traceback}"
     )

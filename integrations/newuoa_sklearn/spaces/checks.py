@@ -29,12 +29,12 @@ def check_space(estimator: Any, space: Space) -> list[Any]:
     """
     models: dict[Any, Any] = {}
     objections: list[str] = []
-    for subspace in space.leaves():
+    for index, subspace in enumerate(space.leaves()):
         for sample in _samples(subspace):
             steps = {name: value for name, value in sample.items() if _is_model(value)}
             key = tuple(sample), tuple(map(id, steps.values()))
             if key not in models:
-                models[key] = _check_names(estimator, space.nest(sample), subspace)
+                models[key] = _check_names(estimator, space._nest(sample, index), subspace)
             if all(objections):
                 objections.append(_objection(models[key], subspace))
     if all(objections) and not get_config()["skip_parameter_validation"]:

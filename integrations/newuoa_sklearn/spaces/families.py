@@ -108,8 +108,16 @@ _KERNEL = [
         lambda s: s["kernel"] == "linear",
     ),
     Knob("C", lambda s: _log(0.01, 30, s.spread)),
-    Knob("gamma", lambda s: _log(0.003, 30, _gamma(s)), lambda s: s["kernel"] == "rbf"),
-    Knob("gamma", lambda s: _log(0.03, 2, _gamma(s)), lambda s: s["kernel"] in ("poly", "sigmoid")),
+    Knob(
+        "gamma",
+        lambda s: _log(0.003, 30, 1 / (s.columns * s.variance)),
+        lambda s: s["kernel"] == "rbf",
+    ),
+    Knob(
+        "gamma",
+        lambda s: _log(0.03, 2, 1 / (s.columns * s.mean_square)),
+        lambda s: s["kernel"] in ("poly", "sigmoid"),
+    ),
     Knob("coef0", Real(0, 1), lambda s: s["kernel"] == "poly"),
     Knob("epsilon", lambda s: _log(0.003, 1, s.spread)),
 ]

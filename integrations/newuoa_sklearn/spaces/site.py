@@ -109,6 +109,11 @@ class Site:
         """The mean of the columns' variances."""
         return self._features[1]
 
+    @property
+    def mean_square(self) -> float:
+        """Of all the entries, which is what inner products grow with."""
+        return self._features[2]
+
     @cached_property
     def spread(self) -> float:
         """The standard deviation of a regressor's target, and 1 for any other model."""
@@ -123,7 +128,7 @@ class Site:
         return _positive(lambda: np.mean(np.nanstd(y, axis=0)))
 
     @cached_property
-    def _features(self) -> tuple[int, float]:
+    def _features(self) -> tuple[int, float, float]:
         """Earlier steps are fitted on a sample. If that fails, so will the search, more clearly."""
         rows = np.sort(np.random.RandomState(0).permutation(count_rows(self.X))[:_SAMPLE])
         X = _safe_indexing(self.X.tocsr() if sparse.issparse(self.X) else self.X, rows)
@@ -138,18 +143,21 @@ class Site:
                 ]
                 X = step.set_params(**dict.fromkeys(unseeded, 0)).fit_transform(X, y)
         X = X if hasattr(X, "shape") else np.array(X, dtype=object)
-        return max(X.shape[1], 1) if len(X.shape) > 1 else 1, _positive(lambda: _variance(X))
+        columns = max(X.shape[1], 1) if len(X.shape) > 1 else 1
+        return columns, _positive(lambda: _moments(X)[0]), _positive(lambda: _moments(X)[1])
 
 
 def count_rows(X: Any) -> int:
     return X.shape[0] if hasattr(X, "shape") else len(X)
 
 
-def _variance(X: Any) -> float:
+def _moments(X: Any) -> tuple[float, float]:
+    """The columns' mean variance, and their mean square."""
     if sparse.issparse(X):
-        X = X.astype(float)
-        return float(X.multiply(X).mean() - np.square(X.mean(axis=0)).mean())
-    return float(np.nanmean(np.nanvar(np.asarray(X, dtype=float), axis=0)))
+        square = X.astype(float).power(2).mean()
+        return square - np.square(X.mean(axis=0)).mean(), square
+    X = np.asarray(X, dtype=float)
+    return np.nanmean(np.nanvar(X, axis=0)), np.nanmean(X**2)
 
 
 def _positive(measure: Callable[[], Any]) -> float:

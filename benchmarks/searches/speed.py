@@ -1,6 +1,6 @@
 """Wall time of NewuoaSearchCV: two jobs against one, and one against RandomizedSearchCV.
 
-    python benchmarks/search_speed.py
+    python benchmarks/searches/speed.py
 
 Run it on an idle machine with at least two cores. Every fit takes the same processor time on one
 thread, whatever its parameters, so that all searches make the same fits.
@@ -11,9 +11,11 @@ from __future__ import annotations
 import argparse
 import statistics
 import time
+from functools import partial
 from typing import Any
 
 import numpy as np
+from joblib import parallel_config
 from scipy.stats import loguniform
 from sklearn.datasets import load_breast_cancer
 from sklearn.model_selection import RandomizedSearchCV
@@ -28,6 +30,8 @@ SEARCHES = {
     "NewuoaSearchCV, 1 job": (NewuoaSearchCV, 1),
     "RandomizedSearchCV, 2 jobs": (RandomizedSearchCV, 2),
     "NewuoaSearchCV, 2 jobs": (NewuoaSearchCV, 2),
+    "Raced, 1 job": (partial(NewuoaSearchCV, race=True), 1),
+    "Raced, 2 jobs": (partial(NewuoaSearchCV, race=True), 2),
 }
 
 
@@ -59,6 +63,23 @@ def wall_time(name: str, seconds: float, n_iter: int, seed: int) -> float:
     return time.perf_counter() - start
 
 
+class SleepingSVC(PaddedSVC):
+    """Stands in for a fit on a machine with many cores. A larger C takes longer."""
+
+    def fit(self, X: Any, y: Any) -> SleepingSVC:
+        time.sleep(self.seconds * (1 + np.log10(self.C) / 5))
+        return SVC.fit(self, X, y)
+
+
+def many_workers(workers: int, race: bool, seconds: float) -> float:
+    X, y = load_breast_cancer(return_X_y=True)
+    search = NewuoaSearchCV(SleepingSVC(seconds), SPACE, race=race, refit=False, random_state=0)
+    with parallel_config("threading", n_jobs=workers):
+        start = time.perf_counter()
+        search.fit(scale(X)[::3], y[::3])
+    return time.perf_counter() - start
+
+
 def time_per_candidate(kind: Any, n_iter: int) -> float:
     """The seconds for a candidate whose fits cost next to nothing."""
     X, y = load_breast_cancer(return_X_y=True)
@@ -84,12 +105,19 @@ def main() -> None:
     for name, runs in times.items():
         print(f"{name:27} {statistics.median(runs):6.2f} s  ({min(runs):.2f} to {max(runs):.2f})")
 
-    random_1, newuoa_1, random_2, newuoa_2 = map(statistics.median, times.values())
+    random_1, newuoa_1, random_2, newuoa_2, raced_1, raced_2 = map(
+        statistics.median, times.values()
+    )
     print(f"Speed-up with two jobs: {newuoa_1 / newuoa_2:.2f} (target: at least 1.7)")
+    print(f"With a race: {raced_1 / raced_2:.2f} (target: at least 1.6)")
     print(f"The same for RandomizedSearchCV: {random_1 / random_2:.2f}")
     print(
         f"Serial time over RandomizedSearchCV: {newuoa_1 / random_1 - 1:+.1%} (target: within 5%)"
     )
+
+    for workers in (5, 8, 16):
+        plain, raced = (many_workers(workers, race, args.seconds) for race in (False, True))
+        print(f"{workers} workers that sleep: {plain:.1f} s, and {raced:.1f} s with a race")
 
     for n_iter in (50, 200):
         extra = time_per_candidate(NewuoaSearchCV, n_iter)
