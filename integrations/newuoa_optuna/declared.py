@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -59,14 +60,9 @@ def dimension_of(distribution: BaseDistribution) -> Categorical | Integer | Real
     """A continuous range is open: a random draw never hits an end, so objectives may refuse it."""
     if isinstance(distribution, CategoricalDistribution):
         return Categorical(distribution.choices)
-    assert isinstance(distribution, FloatDistribution | IntDistribution)
-    return _range(distribution, distribution.low, distribution.high)
-
-
-def _range(like: Any, low: Any, high: Any, **changes: Any) -> Integer | Real:
-    """A range with the kind, scale and step of another."""
-    kind: Any = Integer if isinstance(like, IntDistribution | Integer) else OpenReal
-    return kind(low, high, **{"log": like.log, "step": like.step, **changes})
+    d: Any = distribution
+    kind = Integer if isinstance(distribution, IntDistribution) else OpenReal
+    return kind(d.low, d.high, log=d.log, step=d.step)
 
 
 def overlap(declared: BaseDistribution, offered: BaseDistribution) -> Dimension | None:
@@ -92,11 +88,13 @@ def overlap(declared: BaseDistribution, offered: BaseDistribution) -> Dimension 
     if first is None:
         return None
     if second is None:
-        return _range(legal, first, first)
+        return Categorical([kind(first)], ordered=True)
     step = coarse.step * round((second - first) / coarse.step)
     if log and step == 1 and first == int(first):
-        return Integer(first, int(high), log=True)
-    return _range(legal, first, kind(high), log=False, step=step)
+        return Integer(first, math.floor(high), log=True)
+    if isinstance(legal, Integer):
+        return Integer(round(first), math.floor(high), step=round(step))
+    return Real(first, high, step=step)
 
 
 def _values(grid: Integer | Real, low: float, high: float) -> Iterator[Any]:

@@ -37,6 +37,7 @@ def abandon_seven(study):
     """Run trials until one has 7, and leave that running."""
     while (trial := study.ask(SPACE)).params["n"] != 7:
         study.tell(trial, count(trial))
+        assert trial.number < 15
     return trial
 
 

@@ -46,7 +46,7 @@ def test_a_minimum_on_a_bound_is_reached_but_never_touched(sign, log):
         assert low < x < high
         return (x - low if sign > 0 else high - x) + (trial.suggest_float("y", 0, 1) - 0.3) ** 2
 
-    assert run(objective, 100, sampler=NewuoaSampler(seed=0, noise=0)).best_value < 1e-8
+    assert run(objective, 100).best_value < 1e-8
 
 
 def test_floats_reach_the_trial_unrounded(requests):
