@@ -6,6 +6,7 @@ at the estimator's own settings. A method returns the fitted model.
 
 from __future__ import annotations
 
+import logging
 import time
 from collections.abc import Callable
 from functools import partial
@@ -118,6 +119,8 @@ def tpe_ensembled(job: Job, seed: int) -> Any:
 def flaml(job: Job, seed: int) -> Any:
     """FLAML's BlendSearch, without hints about cost. automl.py runs its AutoML."""
     from flaml import BlendSearch, tune
+
+    logging.getLogger("flaml").setLevel(logging.ERROR)
 
     def domain(d: Any) -> Any:
         if isinstance(d, Categorical):

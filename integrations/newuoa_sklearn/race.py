@@ -12,7 +12,7 @@ from newuoa_tune.tuner.dimensions import Array
 from .candidates import Defeat, Fold, Split, row_numbers
 from .standings import Standings
 
-_MARGIN = 0.3  # standard errors by which a candidate must trail
+_MARGIN = 0.2  # standard errors by which a candidate must trail
 _RIVALS = 4  # runners-up whose differences from the leader measure the noise
 _PARTS = 5  # into which many folds are dealt; each look is one more chance to drop a winner
 _SMALL = 0.8  # of the mean number of training rows; a part with fewer comes late

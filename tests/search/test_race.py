@@ -81,7 +81,7 @@ def test_the_tuner_is_told_the_lag_and_not_the_difficulty_of_the_fold():
     assert sorted(np.isfinite(folds_of(search)[2:]).argmax(axis=1)) == [0, 1, 2, 3, 4]
 
 
-@pytest.mark.parametrize(("lag", "folds"), [(0.3, 1), (0.2, 2), (0.1, 5), (0, 5), (-9, 5)])
+@pytest.mark.parametrize(("lag", "folds"), [(0.2, 1), (0.15, 2), (0.1, 5), (0, 5), (-9, 5)])
 def test_the_margin_follows_the_noise(lag, folds):
     assert table_search(LEADER, RIVAL, np.subtract(LEADER, lag)).cv_results_["n_folds"][2] == folds
 
@@ -89,7 +89,7 @@ def test_the_margin_follows_the_noise(lag, folds):
 def test_the_tuner_is_told_how_rough_an_estimate_is(monkeypatch):
     told = []
     monkeypatch.setattr(Tuner, "tell", lambda self, params, loss, stderr: told.append(stderr))
-    table_search(LEADER, RIVAL, np.subtract(LEADER, 3), np.subtract(LEADER, 0.2), RIVAL)
+    table_search(LEADER, RIVAL, np.subtract(LEADER, 3), np.subtract(LEADER, 0.15), RIVAL)
     assert told[:4] == [None, None, pytest.approx(0.8**0.5), pytest.approx(0.3**0.5)]
 
 

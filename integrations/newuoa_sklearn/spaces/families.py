@@ -4,8 +4,8 @@ To add a family, add a row to `FAMILIES`. No library is imported: a class goes b
 that of a base class.
 
 The ranges are narrowed from those of TabArena (Erickson and others), FLAML (Wang and others),
-auto-sklearn (Feurer and others), and Probst, Boulesteix and Bischl, "Tunability". The boosters'
-starts follow Holzmüller, Grinsztajn and Steinwart, "Better by default".
+auto-sklearn (Feurer and others), and Probst, Boulesteix and Bischl, "Tunability". The middle of the
+ranges is tried right after the estimator's own settings, so it should be a good setting too.
 """
 
 from __future__ import annotations
@@ -38,8 +38,6 @@ class Family:
     knobs: Sequence[Knob]
     defaults: Mapping[str, Any] = field(default_factory=dict)
     """The number that None or a word stands for, or a function that estimates it from a `Site`."""
-    start: Mapping[str, Any] = field(default_factory=dict)
-    """A setting that is often better than the library's own; its values may be functions too."""
     limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     """The least and the greatest legal value, for a library that does not declare them."""
 

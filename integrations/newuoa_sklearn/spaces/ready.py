@@ -58,7 +58,6 @@ class ReadyMade:
     space: Params
     meanings: Params
     """What the estimator's own settings amount to on this data, where they are not numbers."""
-    start: Params
 
 
 def ready_made(root: Site) -> ReadyMade:
@@ -67,7 +66,7 @@ def ready_made(root: Site) -> ReadyMade:
     found = list(_known(root))
     if not any(is_classifier(site.model) or is_regressor(site.model) for site, _ in found):
         raise _unknown(root)
-    made = ReadyMade({}, {}, {})
+    made = ReadyMade({}, {})
     for site, family in found:
         for knob in family.knobs:
             name = _name(knob, site)
@@ -76,8 +75,6 @@ def ready_made(root: Site) -> ReadyMade:
             made.space[key] = _widened(_dimension(_value(knob.values, site)), site, name)
             if name in family.defaults and not is_number(site[name]):
                 made.meanings[key] = _value(family.defaults[name], site)
-            if (first := knob.names.split()[0]) in family.start:
-                made.start[key] = _value(family.start[first], site)
     return made
 
 

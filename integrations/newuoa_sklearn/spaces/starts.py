@@ -50,22 +50,21 @@ def opening(
         if not isinstance(point, Mapping):
             raise ValueError(f"initial_points must be a list of dicts; it holds {point!r}.")
 
-    def completed(point: Mapping[str, Any], instead: Params) -> Params | None:
-        return complete(space, _filled(estimator, space, point, instead), rule)
+    def completed(point: Mapping[str, Any]) -> Params | None:
+        filled = _filled(estimator, space, point, ready.meanings if ready else {})
+        return complete(space, filled, rule)
 
-    meanings = ready.meanings if ready else {}
-    points = [completed(point, meanings) or dict(point) for point in given]
+    points = [completed(point) or dict(point) for point in given]
     names = space.decode(space.middle)
     untouched = {name: settings[name] for name in names if name in settings}
     is_known = ready is not None or not names or _filled(estimator, space, {}, {})
-    own = completed({}, meanings) if is_known else None
+    own = completed({}) if is_known else None
     if ready and own and rule:
         numbers = {name: value for name, value in untouched.items() if is_number(value)}
         own = own if rule.accepts(own | numbers) else None
-    extra = completed({}, meanings | ready.start) if ready and ready.start else None
-    ours = [point for point in (own, extra) if point is not None]
+    ours = [] if own is None else [own]
     return Opening(
-        [*ours[:1], *points, *ours[1:]] if ready else [*points, *ours],
+        ours + points if ready else points + ours,
         None if own is None else space.encode(own).tobytes(),
         untouched,
         ready is not None,
