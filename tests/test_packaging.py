@@ -1,6 +1,7 @@
 import doctest
 import importlib
 import inspect
+import os
 import pkgutil
 import subprocess
 import sys
@@ -47,3 +48,25 @@ def test_docstring_examples(package):
     results = [doctest.testmod(importlib.import_module(module.name)) for module in found]
     assert sum(result.attempted for result in results) > 0
     assert sum(result.failed for result in results) == 0
+
+
+@pytest.mark.slow
+def test_a_type_checker_sees_the_results_and_a_misspelt_name(tmp_path):
+    pytest.importorskip("mypy")
+    (tmp_path / "user.py").write_text(
+        "from newuoa_tune import NewuoaSearchCV, Typo\n"
+        "reveal_type(NewuoaSearchCV(None).fit([]).best_params_)\n"
+    )
+    command = [
+        sys.executable,
+        "-m",
+        "mypy",
+        "--no-site-packages",
+        "--follow-imports=silent",
+        "user.py",
+    ]
+    folders = {str(files(package).parent) for package in PACKAGES}
+    environment = os.environ | {"MYPYPATH": os.pathsep.join(folders)}
+    said = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert 'has no attribute "Typo"' in said.stdout
+    assert "dict[str, Any]" in said.stdout.replace("builtins.", "")

@@ -16,6 +16,7 @@ from ..tuner.space import Space
 
 BRIEF = 26
 """The characters that a value gets in a label."""
+_LEAST_ARGUMENTS = 15
 
 
 def shorten(text: str, width: int) -> str:
@@ -33,6 +34,9 @@ def describe(value: Any, width: int = 60) -> str:
         return repr(float(f"{value:.4g}"))
     name = getattr(value, "__name__", None) if callable(value) else None
     text = name if isinstance(name, str) else re.sub(r" at 0x[0-9a-fA-F]+>", ">", repr(value))
+    kind = f"{type(value).__name__}("
+    if text.startswith(kind):  # of a long one, the class says most
+        return kind + shorten(text.removeprefix(kind), max(width - len(kind), _LEAST_ARGUMENTS))
     return shorten(text, width)
 
 

@@ -6,6 +6,7 @@ import pytest
 from matplotlib import pyplot
 from scipy import stats
 from search_support import ROWS, bowl_search
+from sklearn.ensemble import HistGradientBoostingClassifier
 
 from newuoa_tune import Categorical, Integer, Real, Tuner
 from newuoa_tune.plots import plot_contour, plot_convergence, plot_parameters
@@ -160,3 +161,11 @@ plots.plot_convergence(tuner)
 """
     errors = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
     assert errors.strip().endswith('pip install "newuoa-tune[plot]"')
+
+
+def test_a_long_choice_keeps_its_class_name():
+    choices = [HistGradientBoostingClassifier(learning_rate=0.5, max_depth=d) for d in (2, 3)]
+    tuner = Tuner({"model": choices})
+    tuner.tell([{"model": choice} for choice in choices], [1.0, 2.0])
+    labels = [label.get_text() for label in plot_parameters(tuner, "model").get_xticklabels()]
+    assert labels == [f"HistGradientBoostingClassifier(learnin...th={d})" for d in (2, 3)]

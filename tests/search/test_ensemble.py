@@ -229,9 +229,9 @@ def test_the_weights_are_few_and_never_worse_than_the_best_alone(size):
 def test_ties_go_to_the_mean_that_is_nearer_the_truth():
     library = [np.array([0.6]), np.array([0.55]), np.array([0.9])]
     assert list(choose_weights(library, lambda values: 1.0, np.array([1.0]), 2)) == [
-        1 / 12,
+        1 / 16,
         0,
-        11 / 12,
+        15 / 16,
     ]
 
 

@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from search_support import ROWS, Bowl, assert_same_results
+from search_support import IRIS, ROWS, Bowl, assert_same_results
 from sklearn.base import clone
+from sklearn.linear_model import RidgeClassifier
 
 from newuoa_tune import Categorical, Integer, NewuoaSearchCV, Real
 
@@ -57,3 +58,21 @@ def test_the_first_form_is_cloned_fitted_and_stored_again(old):
     assert str(pickle.loads(pickle.dumps(old)).summary()) == str(old.summary())
     assert_same_results(clone(old).fit(ROWS), fresh)
     assert_same_results(old.fit(ROWS), fresh)
+
+
+def second_form_search():
+    """The search that was fitted on IRIS for search_v2.pickle. Neither may ever change."""
+    space = {"alpha": Real(0.01, 1000, log=True), "class_weight": {0: 1, 1: Real(1, 3), 2: 1}}
+    options = {"race": True, "ensemble_size": 3, "baseline": True, "random_state": 0}
+    return NewuoaSearchCV(RidgeClassifier(), space, n_iter=14, **options)
+
+
+def test_the_second_form_predicts_and_reports():
+    old = pickle.loads((FIXTURES / "search_v2.pickle").read_bytes())
+    assert old.score(*IRIS) > 0.8
+    assert old.space_ == second_form_search().space
+    assert old.oof_predictions_.shape == (len(old.ensemble_weights_), 150, 3)
+    report = " ".join(str(old.summary()).split())
+    assert f"untuned model {old.baseline_score_:.4f}" in report
+    assert "The race dropped" in report
+    assert "Ensemble of" in report

@@ -9,7 +9,7 @@ import numpy as np
 
 from newuoa_tune.tuner.dimensions import Array
 
-_ROUNDS = 12
+_ROUNDS = 16
 _LIBRARY = 15
 
 
