@@ -17,6 +17,7 @@ import cutest_problems as cutest
 import joblib
 import local_solvers as solvers
 import numpy as np
+from local_solvers import powells_model
 
 from newuoa_tune.engine import learning, warp
 
@@ -30,10 +31,6 @@ def plain_step(solver):
         solver(fun, x0, lower, upper, min(1.0, np.min(upper - lower) / 4), max_evals)
 
     return run
-
-
-def powells_model(fun, x0, *arguments, **options):
-    solvers.engine(fun, x0, *arguments, npt=2 * len(x0) + 1, **options)
 
 
 def without(owner, name, solver):

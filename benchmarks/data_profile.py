@@ -7,18 +7,44 @@ entrant found. All start with a radius of 1, or a quarter of the narrowest range
 """
 
 import argparse
+from collections import Counter
 from functools import partial
+from unittest import mock
 
 import local_solvers as solvers
 import numpy as np
 from bounded_problems import WANG, BoundedProblem, boxed
 
+from newuoa_tune.engine import dogleg
+
 TOLERANCES, BUDGETS = (1e-3, 1e-6), (10, 30, 100)
+DOGLEG_STEPS = Counter()
+
+
+def counted_dogleg(*arguments):
+    """Run with the dogleg, and count where its steps really come from."""
+    follow_path, exact_step = dogleg.follow_path, dogleg.exact_step
+
+    def path(*problem):
+        step, segments = follow_path(*problem)
+        if step is not None:
+            DOGLEG_STEPS["the path" if segments else "the Newton point"] += 1
+        return step, segments
+
+    def exact(*problem):
+        DOGLEG_STEPS["the exact solver"] += 1
+        return exact_step(*problem)
+
+    with mock.patch.multiple(dogleg, follow_path=path, exact_step=exact):
+        solvers.engine(*arguments, subproblem="dogleg")
+
+
 ENTRANTS = {
     "engine": solvers.engine,
     "NLopt BOBYQA": solvers.nlopt_bobyqa,
-    "engine, exact": partial(solvers.engine, subproblem="exact"),
-    "engine, dogleg": partial(solvers.engine, subproblem="dogleg"),
+    "engine, Powell's model": solvers.powells_model,
+    "engine, cg": partial(solvers.engine, subproblem="cg"),
+    "engine, dogleg": counted_dogleg,
     "engine, basic active set": partial(solvers.engine, active_set="basic"),
     "engine, warp": partial(solvers.engine, warp=True),
 }
@@ -73,6 +99,8 @@ def main() -> None:
             counts = " ".join(f"{np.sum(own <= budget):3}" for budget in BUDGETS)
             cells.append(f"{tolerance:g}: {counts}  x{relative:.2f}")
         print(f"{name:26}" + "    ".join(cells))
+    for source, count in DOGLEG_STEPS.items():
+        print(f"{count / DOGLEG_STEPS.total():.0%} of the dogleg's steps came from {source}.")
 
 
 if __name__ == "__main__":

@@ -41,7 +41,7 @@ def measure(n: int, bounded: bool) -> dict[str, float]:
     entrants["NLopt"] = solvers.nlopt_bobyqa if bounded else solvers.nlopt_newuoa
     if n <= SLOW_UP_TO:
         entrants |= {"COBYQA": solvers.cobyqa, "Py-BOBYQA": solvers.py_bobyqa}
-        for name in ("exact", "dogleg"):
+        for name in ("cg", "dogleg"):
             entrants[name] = partial(solvers.engine, subproblem=name)
         entrants["warp"] = partial(solvers.engine, warp=True)
     rounds = [

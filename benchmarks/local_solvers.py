@@ -23,6 +23,10 @@ def engine(fun, x0, lower, upper, rho_beg, max_evals, **options):
         solver.tell(fun(x))
 
 
+def powells_model(fun, x0, *arguments, **options):
+    engine(fun, x0, *arguments, npt=2 * len(x0) + 1, **options)
+
+
 def cobyqa(fun, x0, lower, upper, rho_beg, max_evals):
     options = {"initial_tr_radius": rho_beg, "final_tr_radius": RHO_END, "maxfev": max_evals}
     bounds = scipy.optimize.Bounds(lower, upper)

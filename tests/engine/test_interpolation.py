@@ -87,6 +87,12 @@ def test_off_axis_points_follow_the_papers_order():
     assert pairs == [{1, 2}, {2, 3}, {3, 4}, {4, 5}, {5, 1}, {1, 3}, {2, 4}, {3, 5}, {4, 1}]
 
 
+def test_off_axis_points_take_the_better_side_of_each_axis():
+    initial = InitialPoints(6, 1.0, np.full(2, -9.0), np.full(2, 9.0))
+    initial.values = [0, 1, 2, 3, -4]
+    assert_allclose(initial.point(5), [1, -1])
+
+
 @pytest.mark.parametrize("m", POINT_COUNTS)
 def test_inverse_and_interpolation_survive_many_updates(m):
     rng = np.random.default_rng(m)

@@ -44,6 +44,11 @@ def test_affine_trust_region_uses_the_solver_it_is_given(solvers_used, name):
     assert solvers_used == {name}
 
 
+def test_affine_trust_region_starts_with_the_radius_it_is_given():
+    options = {"jac": np.ones_like, "hess": lambda x: 0, "initial_trust_radius": 3, "maxiter": 1}
+    assert affine_trust_region(np.sum, [0], **options).x == pytest.approx(-6)  # one for each stage
+
+
 def test_the_modified_active_set_holds_a_variable_near_its_bound():
     # Stage one stops at the steep second variable's minimum, just short of the first's bound.
     weights, slopes = np.array([0, 100, 1]), np.array([1.0, -10, -0.1])
