@@ -90,6 +90,34 @@ def test_scales_that_the_start_hides_are_learnt(bounds, monkeypatch):
     assert rescaled < 400 < calls_to_reach(*arguments, bounds=bounds)
 
 
+def test_rescaling_leaves_the_model_of_a_quadratic_exact():
+    hessian, engine = np.array([[1, 5, 0], [5, 400, 9], [0, 9, 20.0]]), Newuoa([1, 1, 1])
+    while (engine._frame.unit == 1).all():
+        x = engine.ask()
+        engine.tell(x @ hessian @ x / 2)
+    scale = np.outer(engine._frame.unit, engine._frame.unit) / engine._unit
+    assert_allclose(engine._stage.model.hessian.dense() / scale, hessian, atol=1e-3)
+
+
+def test_far_points_count_for_little_in_the_fit():
+    engine = Newuoa([0.0])
+    for x in engine.ask_batch():
+        engine.tell(x @ x)
+    x = np.array([-1, -0.5, 0, 0.5, 1, 30])
+    values = x**2 + (x > 1) * 500
+    hessian = learning.fitted_hessian(engine._stage.model, x[:, None], values, 1.0)
+    assert hessian == pytest.approx(2, rel=0.01)
+
+
+def test_the_fit_sees_warped_values():
+    engine, misses = Newuoa([3.0, -1, 2], warp=True), []
+    while not engine.stop:
+        q = np.sum((engine.ask() * [1, 2, 3]) ** 2)
+        engine.tell(q + q * q)
+        misses.append(engine.best_value < 1 and engine._learner.is_rough)
+    assert not any(misses)
+
+
 def test_beyond_20_variables_the_model_is_powells():
     default, powells = (minimize(rosen, np.zeros(21), npt=npt, maxfev=150) for npt in (None, 43))
     assert default.fun == powells.fun

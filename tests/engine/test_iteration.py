@@ -78,6 +78,15 @@ def test_the_last_short_step_is_evaluated():
     ) == 1
 
 
+def test_a_worse_point_never_replaces_the_best():
+    iteration = next(powells_run(np.sum, np.zeros(2)))
+    model = iteration.model
+    trial = model.nodes.trial(model.best, 0.5 * model.centre)
+    iteration.radii.delta = 100.0  # so that distances do not count
+    assert model.nodes.denominators(trial).argmax() == model.best
+    assert iteration._point_to_drop(trial, improved=False) != model.best
+
+
 def test_the_origin_follows_the_best_point():
     for iteration in powells_run(rosen, [-3.0, 2]):
         centre = iteration.model.centre

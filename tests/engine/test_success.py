@@ -47,10 +47,13 @@ def test_an_objective_that_breaks_for_good(good_calls, npt):
     assert result.nfev < good_calls + 100
 
 
-@pytest.mark.parametrize("bad", [np.nan, -np.inf, 1e300, 1e6, 1e3])
-def test_the_edge_of_a_failing_region_is_no_minimum(bad):
-    result = minimize(lambda x: bad if x.sum() > 1 else np.sum((x - [2, 1, 1]) ** 2), [0, 0, 0])
-    assert result.status == 5
+@pytest.mark.parametrize("npt", [None, 7])
+@pytest.mark.parametrize("bad", [np.nan, -np.inf, 1e300, 1e6, 1e3, 20])
+def test_the_edge_of_a_failing_region_is_no_minimum(bad, npt):
+    def walled(x):
+        return bad if x.sum() > 1 else np.sum((x - [2, 1, 1]) ** 2)
+
+    assert minimize(walled, [0, 0, 0], npt=npt).status == 5
 
 
 def test_failures_at_random_leave_a_true_success():
