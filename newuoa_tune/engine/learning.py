@@ -17,7 +17,7 @@ from newuoa_tune.engine.iteration import Iteration, Phase
 from newuoa_tune.engine.model import Model
 from newuoa_tune.engine.warp import RunningWarp, points_needed
 
-# The constants were chosen on the tuning half of benchmarks/cutest_profile.py.
+# The constants were chosen on the tuning half of benchmarks/engine/cutest_profile.py.
 MOST_VARIABLES = 20  # a fit takes O(n^6) work
 _POINTS_PER_COEFFICIENT = 1.3
 _RIDGE = 1e-11

@@ -1,4 +1,4 @@
-"""Large spaces and batches. Work is counted here; benchmarks/tuner_sizes.py times it."""
+"""Large spaces and batches. Work is counted here; benchmarks/tuner/sizes.py times it."""
 
 import itertools
 import tracemalloc

@@ -1,6 +1,6 @@
 """CPU time and memory of a proposal, beside Optuna's TPE.
 
-Run: python benchmarks/proposal_cost.py
+Run: python benchmarks/tuner/proposal_cost.py
 """
 
 import time

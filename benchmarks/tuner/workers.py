@@ -1,6 +1,6 @@
 """A sequential study against four processes that share one in a database, trial for trial.
 
-    python benchmarks/workers.py postgresql+psycopg2://USER:PASSWORD@HOST/DB
+    python benchmarks/tuner/workers.py postgresql+psycopg2://USER:PASSWORD@HOST/DB
 
 Without a URL it uses a temporary SQLite file. The workers' trials sleep for a random time, so that
 they overlap and finish out of order. The studies are deleted afterwards.

@@ -1,6 +1,6 @@
 """A data profile on bounded problems (More and Wild), beside NLopt's BOBYQA.
 
-    OMP_NUM_THREADS=1 python benchmarks/data_profile.py [--slow-peers] [--seeds 4]
+    OMP_NUM_THREADS=1 python benchmarks/engine/data_profile.py [--slow-peers] [--seeds 4]
 
 A problem is solved once f <= f* + tolerance * (f(x0) - f*), where f* is the least value that any
 entrant found. All start with a radius of 1, or a quarter of the narrowest range if that is less.

@@ -1,6 +1,6 @@
 """What invariance to scaling gains on f = F(q), for a convex quadratic q.
 
-    OMP_NUM_THREADS=1 python benchmarks/scaled_values.py
+    OMP_NUM_THREADS=1 python benchmarks/engine/scaled_values.py
 
 Each figure is the median, over 9 random quadratics of condition 10, of the evaluations needed to
 cut q by a factor of a million.

@@ -1,6 +1,6 @@
 """CPU time and peak memory of the tuner as spaces and batches grow tenfold.
 
-Run: python benchmarks/tuner_sizes.py
+Run: python benchmarks/tuner/sizes.py
 """
 
 import time

@@ -1,6 +1,6 @@
 """Time per evaluation spent in each solver itself, in microseconds of CPU.
 
-    OMP_NUM_THREADS=1 python benchmarks/engine_speed.py
+    OMP_NUM_THREADS=1 python benchmarks/engine/speed.py
 
 The problem is CHROSEN with a budget of 15n evaluations. Its box holds every third variable at a
 bound. Each figure is the best of a few runs, after subtracting the objective's time.

@@ -1,6 +1,6 @@
 """Both methods of the tuner on smooth objectives: the trials needed to gain so many digits.
 
-Run: python benchmarks/tuner_methods.py
+Run: python benchmarks/tuner/methods.py
 """
 
 import numpy as np

@@ -1,6 +1,6 @@
 """Tables 1 to 5 of Powell's NEWUOA paper, beside the engine's counts of evaluations.
 
-    OMP_NUM_THREADS=1 python benchmarks/powell_tables.py [--sizes 20 40] [--subproblem exact]
+    OMP_NUM_THREADS=1 python benchmarks/engine/powell_tables.py [--sizes 20 40] [--subproblem exact]
 
 Rounding alone moves a count by tens of percent. The trigonometric rows are means over five random
 instances, as in the paper, though not the same five.

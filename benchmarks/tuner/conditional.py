@@ -1,6 +1,6 @@
 """NewuoaSampler against TPE and random search, on objectives with conditional parameters.
 
-    python benchmarks/conditional.py
+    python benchmarks/tuner/conditional.py
 
 Each seed draws new optima for the formulas, and new folds for the classifiers.
 """

@@ -1,6 +1,6 @@
 """Table 1 of Wang's affine-scaling paper, beside `affine_trust_region` and L-BFGS-B.
 
-    python benchmarks/affine_table.py
+    python benchmarks/engine/affine_table.py
 
 Each cell counts values / gradients. L-BFGS-B does without the Hessians that the others use.
 """

@@ -1,6 +1,6 @@
 """The share of CUTEst's small problems that the engine and its peers solve.
 
-    OMP_NUM_THREADS=1 python benchmarks/cutest_profile.py [--half tuning] [--parts] [--cache DIR]
+    OMP_NUM_THREADS=1 python benchmarks/engine/cutest_profile.py [--parts] [--cache DIR]
 
 A problem is solved once f <= f* + 1e-6 * (f(x0) - f*), where f* is the least value that any entrant
 found in 100(n + 1) evaluations. Tune on the tuning half only, and confirm on the other.
