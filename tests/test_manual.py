@@ -22,6 +22,7 @@ def run(script, folder):
     return subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
 def test_example(script, tmp_path):
     result = run(script, tmp_path)
@@ -29,6 +30,7 @@ def test_example(script, tmp_path):
     assert result.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", list(filter(snippets, PAGES)), ids=lambda path: path.name)
 def test_snippets(page, tmp_path):
     script = tmp_path / "page.py"

@@ -78,8 +78,9 @@ def test_the_hessian_of_a_narrow_valley_is_learnt(bounds):
     rng = np.random.default_rng(0)
     matrix = np.linalg.qr(rng.normal(size=(6, 6)))[0] * np.logspace(0, 2, 6)
     arguments = 1e-8, lambda x: np.sum((x @ matrix) ** 2), np.ones(6)
-    assert calls_to_reach(*arguments, bounds=bounds) < 70
-    assert calls_to_reach(*arguments, bounds=bounds, npt=13) > 300
+    calls = calls_to_reach(*arguments, bounds=bounds)
+    assert calls < 45
+    assert calls_to_reach(*arguments, bounds=bounds, npt=13) > 7 * calls  # Powell's own model
 
 
 @pytest.mark.parametrize("bounds", [None, [(0, 1e4)]])

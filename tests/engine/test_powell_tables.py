@@ -34,6 +34,7 @@ def test_tables_1_4_and_5(name, column):
         assert np.abs(result.x - problem.solution).max() < 5e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("column", range(3))
 @pytest.mark.parametrize("name", ["trigssqs", "trigsabs"])
 def test_tables_2_and_3(name, column):

@@ -65,6 +65,7 @@ def test_a_worker_gives_way_if_another_takes_its_point_while_it_thinks(monkeypat
     assert len(study.trials) == 12 and are_distinct(study)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", ["study.db", "study.log"])
 def test_processes_get_distinct_and_useful_points_though_one_is_killed(tmp_path, file):
     path = tmp_path / file

@@ -30,6 +30,7 @@ def test_parameters_are_optimised_within_their_branch():
     assert np.median(losses) < 1e-4
 
 
+@pytest.mark.slow
 def test_the_recommendation_beats_the_luckiest_draw():
     def true_loss(trial):
         return sum((trial.suggest_float(name, 0, 1) - 0.3) ** 2 for name in "xy")

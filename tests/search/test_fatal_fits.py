@@ -47,6 +47,7 @@ def pids(tmp_path, monkeypatch):
     return lambda: set(map(int, log.read_text().split()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("how", "n_jobs"), [("spin", 1), ("child", 2)])
 def test_a_fit_that_overruns_is_ended(how, n_jobs, pids):
     search = deadly_search(how, fit_timeout=1, n_jobs=n_jobs, batch_size=4)
@@ -57,6 +58,7 @@ def test_a_fit_that_overruns_is_ended(how, n_jobs, pids):
     assert not any(map(is_alive, pids()))
 
 
+@pytest.mark.slow
 def test_a_timeout_changes_nothing_else(pids):
     options = {"race": True, "cv": 5, "n_iter": 12}
     assert_same_results(
@@ -80,12 +82,14 @@ def test_a_backend_that_cannot_end_a_fit_is_refused(backend, fits):
     assert fits() == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"n_jobs": 2, "batch_size": 4}, {"fit_timeout": 99}])
 def test_a_dead_worker_costs_only_its_killer(options):
     with pytest.warns(FitFailedWarning, match=r"a=0\.95.* killed its process"):
         assert_only_the_second_failed(deadly_search("exit", **options).fit(ROWS), "Dead worker")
 
 
+@pytest.mark.slow
 def test_a_death_that_does_not_happen_again_costs_nothing(tmp_path):
     search = deadly_search(str(tmp_path / "once"), n_jobs=2).fit(ROWS)
     assert (tmp_path / "once").exists()
@@ -99,6 +103,7 @@ def start(how, **options):
     return subprocess.Popen([sys.executable, "-c", code], env=environment)
 
 
+@pytest.mark.slow
 def test_with_one_job_a_rerun_gets_past_it(path):
     assert start("exit", checkpoint=str(path)).wait() == 1
     with pytest.warns(FitFailedWarning):
@@ -120,6 +125,7 @@ def test_a_rerun_that_cannot_be_shielded_says_so(path):
     assert search.stop_reason_ == "n_iter"
 
 
+@pytest.mark.slow
 def test_the_workers_die_with_the_search(pids):
     with start("child", fit_timeout=600) as process:
         while len(pids()) < 2 and process.poll() is None:
@@ -133,6 +139,7 @@ def test_the_workers_die_with_the_search(pids):
     assert not any(map(is_alive, pids()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_scattered", [True, False])
 def test_dask_loses_a_worker_and_no_candidate(is_scattered, tmp_path):
     distributed = pytest.importorskip("distributed")

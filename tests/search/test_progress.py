@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from inspect import signature
 
 import pytest
 from search_support import IRIS, ROWS, Wave, bowl_search
@@ -116,7 +117,8 @@ def test_scikit_learns_progress_bar(n_jobs, options, capsys, monkeypatch):
 def test_a_monitor_on_the_inner_estimator_sees_one_run():
     from sklearn.callback import ScoringMonitor
 
-    monitor = ScoringMonitor(scoring="accuracy")
+    keyword = next(iter(signature(ScoringMonitor).parameters))  # renamed in scikit-learn 1.10
+    monitor = ScoringMonitor(**{keyword: "accuracy"})
     model = make_pipeline(StandardScaler(), LogisticRegression(tol=0.1).set_callbacks(monitor))
     space = {"logisticregression__tol": (0.1, 0.9)}
     NewuoaSearchCV(model, space, n_iter=2, cv=2, baseline=True).fit(*IRIS)

@@ -186,6 +186,7 @@ def test_an_unknown_estimator_is_shown_how_to_write_a_space(model, example):
         NewuoaSearchCV(model).fit(*IRIS)
 
 
+@pytest.mark.slow
 def test_no_booster_is_imported():
     code = "import sys; from newuoa_tune import *; "
     code += "print({'xgboost', 'lightgbm', 'catboost'} & set(sys.modules))"

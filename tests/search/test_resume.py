@@ -165,6 +165,7 @@ def start_process(path, **variables):
     return subprocess.Popen([sys.executable, "-c", SCRIPT, path], env=environment)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs SIGKILL")
 def test_a_process_holds_the_file_until_it_is_killed(path, fits):
     assert start_process(path, BOWL_ACTION="kill 8").wait() == -signal.SIGKILL

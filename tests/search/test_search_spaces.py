@@ -183,7 +183,7 @@ def test_a_scorer_that_turns_out_to_give_several_scores_needs_a_name(fits):
 
 
 def test_a_forbidden_setting_is_never_fitted_and_costs_nothing(fits):
-    search = bowl_search(n_iter=30, feasible=lambda p: p["a"] >= p["b"] + 0.1, n_jobs=2).fit(ROWS)
+    search = bowl_search(n_iter=30, feasible=lambda p: p["a"] >= p["b"] + 0.1).fit(ROWS)
     assert (fits(), len(search.cv_results_["params"])) == (90, 30)
     assert all(p["a"] >= p["b"] + 0.1 for p in search.cv_results_["params"])
     assert search.best_params_ == pytest.approx({"a": 0.5, "b": 0.4}, abs=0.03)

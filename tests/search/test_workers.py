@@ -49,6 +49,7 @@ def test_workers_get_neither_the_search_nor_its_tuner(monkeypatch):
     assert os.getpid() not in search.fit(ROWS).cv_results_["split0_test_score"]
 
 
+@pytest.mark.slow
 def test_dask_cluster(path):
     distributed = pytest.importorskip("distributed")
     cluster = distributed.LocalCluster(

@@ -49,6 +49,7 @@ def noisy_bowl(seed, deviation=0.1):
     return lambda params: bowl(params) + deviation * rng.standard_normal()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", ["auto", 0.1])
 def test_the_recommendation_beats_the_luckiest_draw(noise):
     runs = [tune(unit_box(3), noisy_bowl(seed), 50, seed, noise=noise) for seed in range(20)]
