@@ -43,7 +43,7 @@ def load(name: str) -> BoundedProblem | None:
     fun, terms = _objective(source)
     if terms > MOST_TERMS:
         return None
-    lower, upper = (np.where(abs(b) < 1e20, b, b * np.inf) for b in _bounds(source))
+    lower, upper = (np.where(abs(b) < 1e20, b, np.copysign(np.inf, b)) for b in _bounds(source))
     full, free = source.x0.ravel().clip(lower, upper), lower < upper
 
     def reduced(x):
