@@ -39,6 +39,14 @@ def test_snippets(page, tmp_path):
     assert result.returncode == 0, result.stderr
 
 
+@pytest.mark.slow
+def test_the_quick_start_gains_on_unseen_rows(tmp_path):
+    printed = run(ROOT / "examples" / "quick_start.py", tmp_path).stdout
+    untuned, tuned = map(float, re.findall(r"tuned: +(\S+)$", printed, re.MULTILINE))
+    assert tuned > untuned + 0.1
+    assert "The race dropped" in printed and "Ensemble of" in printed
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:)([^)#\s]+)[^)]*\)", page.read_text("utf-8"))
