@@ -11,3 +11,4 @@ autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 napoleon_use_ivar = True
 napoleon_use_rtype = False
+strip_signature_backslash = True  # or attributes lose their last underscore

@@ -87,8 +87,8 @@ class NewuoaSearchCV(host.HostSearch):
         A JSON Lines file to which each finished candidate is appended. If it exists, the search
         resumes from it. A file from a different search is refused.
     race : bool, default=False
-        Drop a candidate as soon as its first folds show that it will not beat the leader. This
-        saves about half of the fits.
+        Drop a candidate that trails the leader on its first folds. This saves about half of the
+        fits, and may lose a narrow winner.
     ensemble_size : int, default=1
         Above 1, the fitted search predicts with a weighted mean of at most this many candidates,
         chosen on their out-of-fold predictions.
@@ -141,9 +141,11 @@ class NewuoaSearchCV(host.HostSearch):
         for being high: measure the model on rows that the search has not seen.
     best_index_ : int
         Its row in `cv_results_`.
-    ensemble_indices_, ensemble_weights_ : arrays of shape (n_members,)
-        The members' rows in `cv_results_` and their weights, the heaviest first. These and the
-        next three need an `ensemble_size` above 1.
+    ensemble_indices_ : array of shape (n_members,)
+        The members' rows in `cv_results_`, the heaviest first. This and the next four need an
+        `ensemble_size` above 1.
+    ensemble_weights_ : array of shape (n_members,)
+        Their weights, which sum to 1.
     ensemble_score_ : float
         The ensemble's mean score on the folds. It is optimistic too.
     oof_predictions_ : array of shape (n_members, n_tested) or (n_members, n_tested, n_columns)
@@ -165,8 +167,8 @@ class NewuoaSearchCV(host.HostSearch):
         The number of folds.
     refit_time_ : float
         The seconds that the refit took.
-    classes_, n_features_in_, feature_names_in_
-        Those of `best_estimator_`.
+    classes_ : array
+        Those of `best_estimator_`, as are `n_features_in_` and `feature_names_in_`.
 
     Examples
     --------
