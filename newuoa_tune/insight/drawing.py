@@ -60,7 +60,7 @@ def _fence(record: Record) -> float:
     """The worst loss that is drawn to scale. A few awful ones would flatten all the rest."""
     losses = np.unique(record.losses[record.history.succeeded])
     if len(losses) < 6:
-        return losses.max(initial=-np.inf)
+        return float(losses.max(initial=-np.inf))
     rises = losses - losses[0]
     apart = rises[rises >= 1e-2 * rises[-5]]  # the crowd at a converged minimum does not count
     return losses[rises <= _FENCE * np.quantile(apart, 0.75, method="lower")].max()

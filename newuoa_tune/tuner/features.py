@@ -43,7 +43,7 @@ class Features:
         """The choice that each gradient likes best; among those `tried`, if there are too many."""
         slopes = gradients[:, self.axes == axis]
         if axis not in self._wide:
-            return slopes.argmin(axis=1)
+            return slopes.argmin(axis=1).astype(float)
         tried = np.nan_to_num(tried)
         return tried[(slopes @ _patterns(tried).T).argmin(axis=1)]
 

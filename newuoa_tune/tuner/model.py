@@ -62,7 +62,7 @@ class Model:
             back = prior.covariance(self._u, p)
             among = prior.covariance(p, p) - self._solve(back.T) @ back
             across = prior.covariance(v, p) - weights @ back
-            solver = Solver(with_diagonal(among, self.noise.mean()))
+            solver = Solver(with_diagonal(among, float(self.noise.mean())))
             variance -= (solver.solve(across) * across).sum(axis=1)
         return links @ self._multipliers, np.sqrt(np.maximum(variance, 1e-9))
 
