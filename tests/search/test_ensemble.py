@@ -2,6 +2,7 @@
 
 import gc
 import pickle
+from functools import wraps
 
 import numpy as np
 import pandas as pd
@@ -263,7 +264,8 @@ class OwnScore(Wave):
 def test_what_cannot_be_averaged_is_refused_before_any_fit(
     estimator, y, options, message, monkeypatch
 ):
-    monkeypatch.setattr(type(estimator), "fit", lambda *args: pytest.fail("fitted"))
+    refusal = wraps(type(estimator).fit)(lambda *args: pytest.fail("fitted"))
+    monkeypatch.setattr(type(estimator), "fit", refusal)
     with pytest.raises(ValueError, match=f"ensemble_size.*{message}"):
         ensembled(estimator, {}, **options).fit(FEATURES, None if y is None else y[:150])
 

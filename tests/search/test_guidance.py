@@ -40,7 +40,7 @@ def test_a_space_that_cannot_work_is_refused_before_any_fit(estimator, space, me
 
 def test_a_subclass_may_convert_what_its_base_refuses():
     class Rounding(DecisionTreeClassifier):
-        def fit(self, X, y):
+        def fit(self, X, y, check_input=True):  # scikit-learn 1.6 looks for that name
             self.max_depth = round(self.max_depth)
             return super().fit(X, y)
 

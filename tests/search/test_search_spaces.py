@@ -215,7 +215,7 @@ def test_ranges_inside_a_tuple(path):
 
 def test_ranges_inside_a_dict():
     space = {"class_weight": {0: 1, 1: Real(0.01, 1), 2: Real(1, 5)}}
-    search = NewuoaSearchCV(SVC(), space, n_iter=14, cv=2, random_state=0).fit(*IRIS)
+    search = NewuoaSearchCV(SVC(), space, n_iter=20, random_state=0).fit(*IRIS)
     assert search.best_estimator_.class_weight == search.best_params_["class_weight"]
     assert search.cv_results_["param_class_weight"][3].keys() == {0, 1, 2}
     assert search.space_ == space
