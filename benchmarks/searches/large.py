@@ -26,7 +26,7 @@ SEARCHES[f"{BOTH}, two workers"] = partial(METHODS[BOTH], n_jobs=2)
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--job", default="large/lightgbm-reg/hotel_rates", choices=jobs.JOBS)
+    parser.add_argument("--job", default="large/lightgbm/HI", choices=jobs.JOBS)
     parser.add_argument("--seeds", type=int, default=2)
     args = parser.parse_args()
     print("| Search | Seconds | Loss on unseen rows |\n|---|---|---|")
