@@ -42,6 +42,10 @@ class Bowl(BaseEstimator):
         return -((self.a - 0.3) ** 2) - (self.b - 0.6) ** 2 - 1e-3 * np.mean(X) * (1 + self.a)
 
 
+def process_id(estimator, X, y=None):
+    return os.getpid()
+
+
 class Deadly(Bowl):
     """Above a=0.9 it does what `how` says. A path means: exit, unless that file exists."""
 

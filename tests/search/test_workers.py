@@ -4,14 +4,10 @@ import os
 
 import pytest
 from joblib import parallel_config
-from search_support import ROWS, assert_same_results, bowl_search
+from search_support import ROWS, assert_same_results, bowl_search, process_id
 
 from newuoa_sklearn.fitting.pool import filling_batch_size
 from newuoa_tune import NewuoaSearchCV, Tuner
-
-
-def process_id(estimator, X, y=None):
-    return os.getpid()
 
 
 @pytest.mark.parametrize(
