@@ -10,6 +10,8 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+QUICK_START = ROOT / "examples" / "quick_start.py"
+OTHER_EXAMPLES = sorted(set(ROOT.glob("examples/*.py")) - {QUICK_START})
 
 
 def snippets(page):
@@ -23,7 +25,7 @@ def run(script, folder):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
+@pytest.mark.parametrize("script", OTHER_EXAMPLES, ids=lambda path: path.name)
 def test_example(script, tmp_path):
     result = run(script, tmp_path)
     assert result.returncode == 0, result.stderr
@@ -41,7 +43,9 @@ def test_snippets(page, tmp_path):
 
 @pytest.mark.slow
 def test_the_quick_start_gains_on_unseen_rows(tmp_path):
-    printed = run(ROOT / "examples" / "quick_start.py", tmp_path).stdout
+    result = run(QUICK_START, tmp_path)
+    assert result.returncode == 0, result.stderr
+    printed = result.stdout
     untuned, tuned = map(float, re.findall(r"tuned: +(\S+)$", printed, re.MULTILINE))
     assert tuned > untuned + 0.1
     assert "The race dropped" in printed and "Ensemble of" in printed

@@ -12,15 +12,8 @@ import optuna
 from newuoa_tune import NewuoaSampler
 
 SAMPLERS = {"NewuoaSampler": NewuoaSampler, "TPE": optuna.samplers.TPESampler}
-CASES = [
-    (3, 100),
-    (5, 100),
-    (10, 50),
-    (10, 100),
-    (10, 1000),
-    (50, 100),
-    (200, 100),
-]  # parameters, trials
+# (parameters, trials)
+CASES = [(3, 100), (5, 100), (10, 50), (10, 100), (10, 1000), (50, 100), (200, 100)]
 REACH = 10  # a case is timed from this many trials before it to as many after
 REPEATS = {50: 9, 100: 5, 1000: 1}
 
