@@ -1,0 +1,86 @@
+"""What users stored with an earlier release opens whole. released_support.py made it."""
+
+import json
+import pickle
+import shutil
+from pathlib import Path
+
+import numpy as np
+import optuna
+import pytest
+import released_support as released
+from optuna.storages import JournalStorage
+from optuna.storages.journal import JournalFileBackend
+from sklearn.base import clone
+
+FIXTURES = Path(__file__).parent / "fixtures"
+EXPECTED = json.loads((FIXTURES / "expected.json").read_text())
+
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+
+
+def load(name):
+    return pickle.loads((FIXTURES / f"{name}.pickle").read_bytes())
+
+
+@pytest.mark.parametrize(
+    ("name", "X", "y"),
+    [
+        ("plain_search", *released.DIABETES),
+        ("voting_search", released.WINE[0], released.WORDS),
+        ("two_target_search", released.DIABETES[0], released.TWO_TARGETS),
+    ],
+)
+def test_a_fitted_search_predicts_reports_and_fits_again(name, X, y):
+    old = load(f"{name}_v2")
+    for search in (old, pickle.loads(pickle.dumps(old))):
+        predictions, expected = search.predict(X[::40]), np.array(EXPECTED[name]["predictions"])
+        if y is released.WORDS:
+            np.testing.assert_array_equal(predictions, expected)
+        else:
+            np.testing.assert_allclose(predictions, expected)
+        best_setting = EXPECTED[name]["summary"].partition("\n\n")[0]
+        assert str(search.summary()).startswith(best_setting)
+    assert old.get_params(deep=False).keys() == type(old)(None).get_params(deep=False).keys()
+    assert clone(old).set_params(estimator=getattr(released, name)().estimator).fit(X, y).n_splits_
+
+
+@pytest.mark.parametrize("name", ["raced_checkpoint", "weighted_checkpoint"])
+def test_a_checkpoint_resumes_with_all_its_fits(name, path):
+    if name == "weighted_checkpoint":
+        pytest.importorskip("sklearn", minversion="1.7")
+    shutil.copy(FIXTURES / f"{name}_v2.jsonl", path)
+    before, scores = path.read_bytes(), EXPECTED[name]["scores"]
+    getattr(released, name)(path)
+    assert path.read_bytes() == before
+    for _ in range(2):
+        search = getattr(released, name)(path, n_iter=len(scores) + 3)
+        assert path.read_bytes().startswith(before)
+        assert len(search.cv_results_["params"]) == len(scores) + 3
+        np.testing.assert_allclose(search.cv_results_["mean_test_score"][:-3], scores)
+
+
+@pytest.mark.parametrize("method", ["auto", "newuoa"])
+def test_a_tuner_goes_on(method):
+    tuner, pending = load(f"tuner_{method}_v1")
+    assert len(tuner.trials) == 14
+    assert (np.isnan(tuner.trials[5].value), tuner.trials[7].stderr) == (True, 0.01)
+    before = tuner.best.value
+    assert before == released.loss(tuner.best.params)
+    for _ in range(15):
+        params = tuner.ask()
+        assert released.is_small(params)
+        assert params not in [*pending, *(trial.params for trial in tuner.trials)]
+        tuner.tell(params, released.loss(params))
+    tuner.tell(pending, list(map(released.loss, pending)))
+    assert pickle.loads(pickle.dumps(tuner)).best.value < before
+
+
+def test_a_sampler_goes_on_with_its_study(tmp_path):
+    journal = shutil.copy(FIXTURES / "study_v2.journal", tmp_path)
+    storage = JournalStorage(JournalFileBackend(str(journal)))
+    study = optuna.load_study(study_name="released", storage=storage, sampler=load("sampler_v2"))
+    study.optimize(released.objective, n_trials=12)
+    assert len({str(trial.params) for trial in study.trials}) == 26
+    values = [trial.value for trial in study.trials]
+    assert np.median(values[14:]) < np.median(values[:8])

@@ -1,0 +1,104 @@
+"""The programs that wrote tests/released/fixtures. Neither they nor the files may ever change.
+
+Each was run with release ef85de8, on the oldest Python and libraries that are supported, so that
+every later set of libraries reads the pickles.
+"""
+
+import numpy as np
+from scipy import stats
+from sklearn.datasets import load_diabetes, load_wine
+from sklearn.ensemble import RandomForestRegressor
+from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.naive_bayes import GaussianNB
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.tree import DecisionTreeRegressor
+
+from newuoa_tune import Integer, NewuoaSearchCV, Real, Tuner
+
+DIABETES, WINE = load_diabetes(return_X_y=True), load_wine(return_X_y=True)
+WORDS = np.array(["dry", "sweet", "sour"])[WINE[1]]
+TWO_TARGETS = np.column_stack([DIABETES[1], DIABETES[0][:, 2]])
+
+
+def plain_search():
+    model = make_pipeline(StandardScaler(), Ridge())
+    return NewuoaSearchCV(model, n_iter=10, scoring="neg_mean_absolute_error", random_state=0).fit(
+        *DIABETES
+    )
+
+
+def voting_search():
+    model = make_pipeline(StandardScaler(), LogisticRegression())
+    options = {"scoring": "neg_log_loss", "race": True, "ensemble_size": 3, "random_state": 0}
+    return NewuoaSearchCV(model, n_iter=10, **options).fit(WINE[0], WORDS)
+
+
+def two_target_search():
+    space = {"alpha": Real(1e-3, 10, log=True)}
+    return NewuoaSearchCV(Ridge(), space, n_iter=8, ensemble_size=3, random_state=0).fit(
+        DIABETES[0], TWO_TARGETS
+    )
+
+
+def raced_checkpoint(path, n_iter=12):
+    options = {"race": True, "ensemble_size": 3, "baseline": True, "random_state": 0}
+    search = NewuoaSearchCV(DecisionTreeRegressor(random_state=0), n_iter=n_iter, **options)
+    return search.set_params(checkpoint=path).fit(DIABETES[0][:100], DIABETES[1][:100])
+
+
+def weighted_checkpoint(path, n_iter=4):
+    """Its ready-made space took no account of the weights. It alone ran on scikit-learn 1.9.
+
+    Before 1.7, scikit-learn's searches gave the scorer no weights.
+    """
+    forest = RandomForestRegressor(5, random_state=0)
+    search = NewuoaSearchCV(forest, n_iter=n_iter, cv=2, checkpoint=path, random_state=0)
+    return search.fit(DIABETES[0][:100], DIABETES[1][:100], sample_weight=np.full(100, 0.01))
+
+
+def checkpoint_without_predictions(path):
+    """It was run twice. The second run wrote a line with a number and nothing else."""
+    X = np.column_stack([WINE[0][:, :2], np.ones(178)])
+    space = {"var_smoothing": [0.0, 1e-9, 1e-3]}
+    search = NewuoaSearchCV(GaussianNB(), space, ensemble_size=2, cv=3, random_state=0)
+    return search.set_params(checkpoint=path).fit(X, WINE[1])
+
+
+def is_small(params):
+    return params["x"] + params["sizes"][0] / 100 < 1.5
+
+
+def loss(params):
+    return (params["x"] - 0.3) ** 2 + params["rate"] + (params["kind"] == "b")
+
+
+def tuner(method):
+    """Fourteen results, one of them a failure, and two settings that are still pending."""
+    space = {
+        "x": Real(0, 1),
+        "rate": stats.loguniform(1e-3, 1),
+        "sizes": (Integer(1, 99), 8),
+        "kind": ["a", "b"],
+    }
+    made = Tuner(space, seed=0, initial_points=[{"x": 0.9}], feasible=is_small, method=method)
+    for number in range(14):
+        params = made.ask()
+        made.tell(params, None if number == 5 else loss(params), 0.01 if number == 7 else None)
+    return made, made.ask(2)
+
+
+def objective(trial):
+    x = trial.suggest_float("x", -2, 2)
+    is_deep = trial.suggest_categorical("kind", ["flat", "deep"]) == "deep"
+    return (x - 1) ** 2 + (trial.suggest_int("depth", 1, 9) / 9 if is_deep else 0.5)
+
+
+def study():
+    import optuna
+
+    from newuoa_tune import NewuoaSampler
+
+    made = optuna.create_study(sampler=NewuoaSampler(seed=0), study_name="released")
+    made.optimize(objective, n_trials=14)
+    return made
