@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .insight import canvas, drawing
+from .insight.front_drawing import draw_front
 from .insight.importance import importance
 from .insight.landscape import Landscape
-from .insight.record import Record
+from .insight.record import Record, front_of
 from .insight.rulers import Ruler
-from .insight.sources import record_of
+from .insight.sources import record_of, records_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["plot_contour", "plot_convergence", "plot_parameters"]
+__all__ = ["plot_contour", "plot_convergence", "plot_front", "plot_parameters"]
 
 
 def plot_convergence(source: Any, *, ax: Axes | None = None) -> Axes:
@@ -131,6 +133,56 @@ def plot_contour(
     drawing.draw_points(ax, record, across, up)
     canvas.legend([ax], on_figure=is_new)
     return ax
+
+
+def plot_front(source: Any, *, ax: Any = None) -> Any:
+    """Draw the Pareto front of several objectives, with the other trials faintly behind it.
+
+    Two objectives take one panel. More take a panel for each pair, in which a trial of the front
+    may look dominated, because its strength lies in another objective. Failed trials are left out.
+
+    Parameters
+    ----------
+    source : Tuner or optuna.Study
+        A tuner with several objectives that has been told results, or any sampler's study with
+        several directions. The names from ``study.set_metric_names`` label the axes.
+    ax : matplotlib.axes.Axes, or an array or list of them, optional
+        Where to draw, one for each pair of objectives; a new figure by default.
+
+    Returns
+    -------
+    matplotlib.axes.Axes or array of them
+        `ax` if it was given. Otherwise one Axes for two objectives, or else a flat array.
+
+    Examples
+    --------
+    >>> from newuoa_tune import Tuner
+    >>> tuner = Tuner({"x": (0.0, 1.0)}, n_objectives=2, seed=0)
+    >>> for params in tuner.ask(8):
+    ...     tuner.tell(params, [params["x"], 1 - params["x"] ** 2])
+    >>> plot_front(tuner).get_xlabel()
+    'loss 0 (lower is better)'
+    """
+    records = records_of(source)
+    pairs, front = list(combinations(records, 2)), front_of(records)
+    if not pairs:
+        raise ValueError(
+            "plot_front shows several objectives, and source has one; use plot_convergence."
+        )
+    if ax is not None:
+        panels = np.ravel(ax)
+    else:
+        panels = canvas.new_panels(len(pairs)) if pairs[1:] else np.array([canvas.one_axes(None)])
+    if len(panels) < len(pairs):
+        raise ValueError(
+            f"ax has {len(panels)} Axes for {len(pairs)} pairs of objectives; give one for each."
+        )
+    for pair, panel in zip(pairs, panels, strict=False):
+        draw_front(panel, *pair, front, is_joined=len(pairs) == 1)
+    canvas.legend(panels[: len(pairs)], on_figure=ax is None)
+    if ax is not None:
+        return ax
+    return panels if pairs[1:] else panels[0]
 
 
 def _pair(record: Record, x: str | None, y: str | None) -> tuple[int, int]:

@@ -23,7 +23,7 @@ def all_trials(study: Study) -> list[FrozenTrial]:
 
 def identity(study: Study) -> tuple[Any, ...]:
     """What tells two live studies apart. The id alone does not: in memory it is always 0."""
-    return study._storage, study._study_id, study.study_name, study.direction
+    return study._storage, study._study_id, study.study_name, *study.directions
 
 
 def set_system_attr(study: Study, trial: FrozenTrial, key: str, value: Any) -> None:

@@ -74,10 +74,10 @@ def _completion(trial: FrozenTrial) -> tuple[float, int]:
 
 
 class Ledger:
-    """The trials of one study. `sign` turns its values into losses."""
+    """The trials of one study. `signs` turn its values into losses, one for each objective."""
 
-    def __init__(self, sign: float, declared: Mapping[str, BaseDistribution]) -> None:
-        self.sign, self.declared = sign, declared
+    def __init__(self, signs: Sequence[float], declared: Mapping[str, BaseDistribution]) -> None:
+        self.signs, self.declared = signs, declared
         self._clear()
 
     def _clear(self) -> None:
@@ -92,7 +92,7 @@ class Ledger:
         self._count = 0
         self._last: FrozenTrial | None = None
         self._sieve = Sieve()
-        self._outcomes = np.empty((0, 3))  # loss, standard error, whether pruned
+        self._outcomes = np.empty((0, len(self.signs) + 2))  # losses, error, whether pruned
         self._constraint_columns: dict[str, int] = {}
         self._constraints = np.empty((0, 0))
         self._parameters: Sequence[Parameter] = ()
@@ -149,7 +149,7 @@ class Ledger:
         rows = []
         for trial in new:
             references = max(first, self.complete, key=len)
-            rows.append((*outcome(trial, references, self.sign), trial.state == TrialState.PRUNED))
+            rows.append((*outcome(trial, references, self.signs), trial.state == TrialState.PRUNED))
             if _is_final(trial):
                 self.complete.append(trial)
         self._outcomes = np.concatenate([self._outcomes, rows])
@@ -187,11 +187,14 @@ class Ledger:
 
     def history(self, points: Array) -> History:
         """The history of the finished trials' points, followed by any pending ones."""
-        losses, errors, pruned = self._outcomes.T.copy()
-        count = len(losses)
-        estimated = (pruned > 0) & np.isfinite(losses)
+        losses, (errors, pruned) = self._outcomes[:, :-2].copy(), self._outcomes[:, -2:].T.copy()
+        count, estimated = len(losses), (pruned > 0) & np.isfinite(losses).all(axis=1)
+        if len(self.signs) == 1:
+            losses = losses[:, 0]
+        else:
+            errors = np.tile(errors[:, None], len(self.signs))
         return History(points[:count], losses, errors, estimated, self._constraints, points[count:])
 
 
 def _is_final(trial: FrozenTrial) -> bool:
-    return trial.state == TrialState.COMPLETE and math.isfinite(trial.value or 0.0)
+    return trial.state == TrialState.COMPLETE and all(map(math.isfinite, trial.values or ()))

@@ -12,15 +12,24 @@ _REFERENCES = 30  # the latest complete trials, by which a pruned one is judged
 
 
 def outcome(
+    trial: FrozenTrial, complete: Sequence[FrozenTrial], signs: Sequence[float]
+) -> tuple[float, ...]:
+    """Each objective's loss, NaN for a failure, and then the standard error, NaN if unknown.
+
+    `complete` holds the trials with finite final values, and `signs` turn values into losses.
+    A trial that is pruned without a report is how objectives refuse a setting: it has failed.
+    Optuna takes no reports in a study with several objectives.
+    """
+    if trial.state == TrialState.COMPLETE and len(trial.values or ()) == len(signs):
+        return *(sign * value for sign, value in zip(signs, trial.values, strict=True)), math.nan
+    if len(signs) > 1:
+        return (math.nan,) * (len(signs) + 1)
+    return _unfinished_outcome(trial, complete, signs[0])
+
+
+def _unfinished_outcome(
     trial: FrozenTrial, complete: Sequence[FrozenTrial], sign: float
 ) -> tuple[float, float]:
-    """The loss, NaN for a failure, and its standard error, NaN if unknown.
-
-    `complete` holds the trials with a finite final value, and `sign` turns values into losses.
-    A trial that is pruned without a report is how objectives refuse a setting: it has failed.
-    """
-    if trial.state == TrialState.COMPLETE and trial.value is not None:
-        return sign * trial.value, math.nan
     step = trial.last_step
     if trial.state != TrialState.PRUNED or step is None:
         return math.nan, math.nan

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from newuoa_tune.tuner.dimensions import Array
+from newuoa_tune.tuner.front.dominance import non_dominated
 from newuoa_tune.tuner.history import History
 
 from .failures import cause_of
@@ -21,8 +22,8 @@ class Setting:
     point: Array
     count: int
     """Its trials, running ones included."""
-    loss: float
-    """Their mean; infinite if none is eligible."""
+    losses: tuple[float, ...]
+    """Their mean in each objective; infinite if none is eligible."""
     is_open: bool
     """Whether it still has no verdict: no finished trial, or one failure that may have passed."""
 
@@ -31,8 +32,10 @@ class Setting:
         history, rows = survey.history, [row for row in rows if not survey.is_stale[row]]
         causes = [cause_of(survey.trials[r]) for r in rows if survey.trials[r].state.is_finished()]
         scored = [row for row in rows if row < len(history) and history.succeeded[row]]
-        loss = _mean(history.values[scored]) if history.eligible[scored].any() else math.inf
-        return cls(point, len(rows), loss, causes in ([], ["unclear"]))
+        losses = (math.inf,) * history.n_objectives
+        if history.eligible[scored].any():
+            losses = tuple(map(_mean, history.table[scored].T))
+        return cls(point, len(rows), losses, causes in ([], ["unclear"]))
 
 
 def choose_again(settings: Iterable[Setting], noise: float | None) -> Setting:
@@ -45,10 +48,30 @@ def choose_again(settings: Iterable[Setting], noise: float | None) -> Setting:
     # A running trial may belong to a dead worker, so a spare one takes its setting too.
     if owed := [setting for setting in tried if setting.is_open and setting.count == 1]:
         return owed[0]
-    scored = [setting for setting in tried if setting.loss < math.inf]
+    scored = [setting for setting in tried if setting.losses[0] < math.inf]
+    if scored and len(scored[0].losses) > 1:
+        return _front_contender(scored, noise)
     if noise and len(scored) > 1:
         return _contender(scored, noise)
-    return min(scored or tried, key=lambda setting: (setting.count, setting.loss))
+    return min(scored or tried, key=lambda setting: (setting.count, setting.losses))
+
+
+def _front_contender(settings: Sequence[Setting], noise: float | None) -> Setting:
+    """The setting with the fewest trials, and of those one on the front.
+
+    With stated noise, only settings that may belong on the front count. The benefit of the doubt
+    grows slowly with the trials, which keeps one unlucky draw from ruling a setting out for good.
+    """
+    losses, counts = np.array([s.losses for s in settings]), np.array([s.count for s in settings])
+    on_front = non_dominated(losses)
+    rows = np.arange(len(settings))
+    if noise:
+        hopes = losses - noise * np.sqrt(2 * math.log(counts.sum()) / counts)[:, None]
+        is_beaten = np.zeros(len(settings), dtype=bool)
+        for leader in losses[on_front]:
+            is_beaten |= (leader < hopes).all(axis=1)
+        rows = rows[~is_beaten]
+    return settings[min(rows.tolist(), key=lambda row: (counts[row], not on_front[row]))]
 
 
 def _contender(settings: Sequence[Setting], noise: float) -> Setting:
@@ -57,10 +80,10 @@ def _contender(settings: Sequence[Setting], noise: float) -> Setting:
     The rival's cost is minus the log of its chance to be the better, by the normal tail, plus the
     log of its count, which keeps one unlucky draw from ruling a setting out for good.
     """
-    leader = min(settings, key=lambda setting: setting.loss)
+    leader = min(settings, key=lambda setting: setting.losses)
 
     def cost(rival: Setting) -> float:
-        gap = (rival.loss - leader.loss) / noise
+        gap = (rival.losses[0] - leader.losses[0]) / noise
         return gap * gap / (2 / rival.count + 2 / leader.count) + math.log(rival.count)
 
     rival = min((setting for setting in settings if setting is not leader), key=cost)

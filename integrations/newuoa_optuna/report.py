@@ -12,10 +12,10 @@ import numpy as np
 from optuna import Study
 from optuna.trial import FrozenTrial, TrialState
 
-from newuoa_tune.insight import sections
+from newuoa_tune.insight import front_sections, sections
 from newuoa_tune.insight.display import Section, Summary
 from newuoa_tune.insight.importance import Importance, importance
-from newuoa_tune.insight.record import Record
+from newuoa_tune.insight.record import Record, objective_names
 from newuoa_tune.tuner.dimensions import Categorical, Integer, Real, is_number
 from newuoa_tune.tuner.space import Axis, Space
 
@@ -29,14 +29,14 @@ from .survey import Survey
 _SUGGESTS = {"Real": "suggest_float", "Integer": "suggest_int"}
 
 
-def record_of(study: Study, search: Search) -> Record:
-    """Every finished trial at its true values, whatever has become of their ranges since."""
+def records_of(study: Study, search: Search) -> list[Record]:
+    """For each objective, every finished trial at its true values, whatever their ranges are now."""
     ledger = search.ledger
     if not ledger.finished:
         raise ValueError("The study has no finished trial with parameters yet; run some first.")
     parameters = [_spanning(log.parameter, ledger.finished) for log in ledger.ranges.values()]
     survey = Survey.of(ledger, parameters, keep_gone=True)
-    (quantity,) = study.metric_names or ["value"]
+    names = study.metric_names or objective_names("value", len(ledger.signs))
     history = survey.history
     is_unjudged = search.judged(history).estimated & ~history.estimated  # so not known as feasible
     history = replace(
@@ -44,7 +44,10 @@ def record_of(study: Study, search: Search) -> Record:
         points=np.where(Rows.of(ledger.finished, survey.parameters).present, survey.points, np.nan),
         constraints=np.where(is_unjudged[:, None], 1.0, history.constraints),
     )
-    return Record(survey.space, history, ledger.sign, quantity, "trial", search.options.noise)
+    return [
+        Record(survey.space, history.objective(i), sign, str(name), "trial", search.options.noise)
+        for i, (sign, name) in enumerate(zip(ledger.signs, names, strict=True))
+    ]
 
 
 def _spanning(parameter: Parameter, trials: Sequence[FrozenTrial]) -> Parameter:
@@ -67,27 +70,36 @@ def _spanning(parameter: Parameter, trials: Sequence[FrozenTrial]) -> Parameter:
 
 
 def summarise(study: Study, search: Search) -> Summary:
-    record, found, trials = record_of(study, search), Importance(), search.ledger.finished
-    if (best := record.best()) is None:
-        note = "There is none: no complete trial is feasible and has a finite value."
-        parts = [Section("Best setting", notes=[note])]
+    records, trials = records_of(study, search), search.ledger.finished
+    if len(records) == 1:
+        parts, shares = _one_objective(records[0], search)
     else:
-        found = importance(record)
-        parts = [
-            *_settings(trials[best], search.recommend()),
-            _values(record, best, trials),
-            sections.importance_section(record, found),
-            _bounds(record, best, found, search),
-        ]
+        parts, shares = front_sections.describe_front(
+            records, [trial.number for trial in trials], [trial.params for trial in trials]
+        )
     failures = [
         None if has_value else _cause(trial)
-        for trial, has_value in zip(trials, record.history.succeeded, strict=True)
+        for trial, has_value in zip(trials, records[0].history.succeeded, strict=True)
     ]
     parts += [
         sections.failures_section(failures, "trial", lambda row: f"trial {trials[row].number}"),
         _census(host.all_trials(study)),
     ]
-    return Summary(parts, sections.importance_shares(record, found))
+    return Summary(parts, shares)
+
+
+def _one_objective(record: Record, search: Search) -> tuple[list[Section], dict[str, float]]:
+    if (best := record.best()) is None:
+        note = "There is none: no complete trial is feasible and has a finite value."
+        return [Section("Best setting", notes=[note])], {}
+    found, trials = importance(record), search.ledger.finished
+    parts = [
+        *_settings(trials[best], search.recommend()),
+        _values(record, best, trials),
+        sections.importance_section(record, found),
+        _bounds(record, best, found, search),
+    ]
+    return parts, sections.importance_shares(record, found)
 
 
 def _settings(best: FrozenTrial, recommended: FrozenTrial | None) -> list[Section]:
@@ -161,7 +173,7 @@ def _cause(trial: FrozenTrial) -> tuple[str, str]:
     if failure is None:
         if trial.state == TrialState.PRUNED:
             return "pruned", "without a finite report"
-        return "value", f"the objective returned {trial.value}"
+        return "value", f"the objective returned {', '.join(map(str, trial.values or [None]))}"
     if failure.kind:
         return failure.kind, failure.message
     if failure.cause == "setting":

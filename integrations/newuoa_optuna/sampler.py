@@ -19,6 +19,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from newuoa_tune.insight.display import Summary, show_if_discarded
 from newuoa_tune.insight.record import Record
+from newuoa_tune.tuner.proposer import check_method
 
 from . import advice, failures, host, report
 from .options import ConstraintsFunc, Options
@@ -35,7 +36,8 @@ class NewuoaSampler(BaseSampler):
 
     It models all parameters together, conditional ones included, and learns from failed, pruned
     and infeasible trials. Its only state is the study, so any number of threads, processes and
-    machines can share one, with equal seeds or not. The study must have a single objective.
+    machines can share one, with equal seeds or not. In a study with several directions it
+    looks for the Pareto front, which ``study.best_trials`` lists.
 
     Parameters
     ----------
@@ -47,12 +49,14 @@ class NewuoaSampler(BaseSampler):
     noise : "auto" or float, default="auto"
         The standard deviation of the objective's values. "auto" estimates it; 0 declares them
         exact. Above 0, a finite space is never exhausted: its best settings are measured again.
+        With several objectives, "auto" estimates it for each, and a number holds for all of them.
     constraints_func : callable, optional
         Takes each complete or pruned ``FrozenTrial`` and returns a sequence of floats. The trial
         is feasible if none is above 0, as with ``TPESampler``.
     method : {"auto", "newuoa"}, default="auto"
         "newuoa" runs Powell's method itself from the study's first trial. It suits a smooth, exact
-        objective of numbers, and more than a few dozen trials.
+        objective of numbers, and more than a few dozen trials. It is refused in a study with
+        several directions.
 
     Examples
     --------
@@ -62,6 +66,16 @@ class NewuoaSampler(BaseSampler):
     >>> study.optimize(lambda trial: (trial.suggest_float("x", -1, 1) - 0.3) ** 2, n_trials=20)
     >>> round(sampler.recommend(study).params["x"], 1)
     0.3
+
+    Several objectives need no argument:
+
+    >>> def two_distances(trial):
+    ...     x = trial.suggest_float("x", -3, 3)
+    ...     return x**2, (x - 1) ** 2
+    >>> study = optuna.create_study(directions=["minimize"] * 2, sampler=NewuoaSampler(seed=0))
+    >>> study.optimize(two_distances, n_trials=20)
+    >>> all(-0.2 < trial.params["x"] < 1.2 for trial in study.best_trials)
+    True
     """
 
     def __init__(
@@ -106,8 +120,13 @@ class NewuoaSampler(BaseSampler):
         Raises
         ------
         ValueError
-            If there is no such trial.
+            If there is no such trial, or if the study has several objectives.
         """
+        if len(study.directions) > 1:
+            raise ValueError(
+                f"recommend needs one objective. The study has {len(study.directions)}, so no "
+                "single trial is best; choose one from study.best_trials."
+            )
         with self._search(study) as (search, _):
             trial = search.recommend()
         if trial is None:
@@ -123,16 +142,20 @@ class NewuoaSampler(BaseSampler):
         values on a bound, the failures, and the number of trials in each state. As a statement of
         its own, the call shows it once. If the result is kept or passed on, nothing is printed.
 
+        With several objectives it gives the Pareto front, a balanced setting from it, and the
+        parameters that mattered for each objective, in place of the best setting and its bounds.
+
         Parameters
         ----------
         study : optuna.Study
-            A study with one objective and a finished trial, run by any sampler.
+            A study with a finished trial, run by any sampler.
 
         Returns
         -------
         report
             ``str(report)`` is the text, and a notebook displays it as HTML. The wording is meant
-            for people, and may change. ``report.importances`` has the parameters' shares.
+            for people, and may change. ``report.importances`` has the parameters' shares,
+            averaged over the objectives if there are several.
         """
         with self._search(study) as (search, _):
             summary = report.summarise(study, search)
@@ -143,7 +166,7 @@ class NewuoaSampler(BaseSampler):
         self, study: Study, trial: FrozenTrial
     ) -> dict[str, BaseDistribution]:
         """Return the parameters whose ranges are known in advance. Optuna calls this."""
-        if len(study.directions) > 1:
+        if len(study.directions) > 1 and self.__options.method == "newuoa":
             return {}  # refused later: in Optuna 4, an error here would leave the trial running
         with self._search(study) as (search, _):
             return search.foreseen()
@@ -183,7 +206,8 @@ class NewuoaSampler(BaseSampler):
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
         """Store the trial's constraints or failure, and stop if all is tried. Optuna calls this."""
-        _check_one_objective(study)  # from here, the error gets past optimize(catch=...)
+        # From here, the error gets past optimize(catch=...).
+        check_method(self.__options.method, len(study.directions))
         if state == TrialState.FAIL:
             failure = failures.Failure.current()
             host.set_system_attr(study, trial, failures.KEY, failure.record())
@@ -222,14 +246,13 @@ class NewuoaSampler(BaseSampler):
     @contextlib.contextmanager
     def _search(self, study: Study) -> Iterator[tuple[Search, list[FrozenTrial]]]:
         """The study's search and its trials, up to date, for one thread at a time."""
-        _check_one_objective(study)
         with self.__lock:
             identity = host.identity(study)
             if self.__cache is not None and self.__cache[0] == identity:
                 search = self.__cache[1]
             else:
-                sign = -1.0 if study.direction == StudyDirection.MAXIMIZE else 1.0
-                search = Search(self.__options, sign)
+                signs = [-1.0 if d == StudyDirection.MAXIMIZE else 1.0 for d in study.directions]
+                search = Search(self.__options, signs)
             self.__cache = None  # an interrupt must not leave a half-updated cache behind
             trials = host.all_trials(study)
             search.ledger.update(trials)
@@ -238,11 +261,11 @@ class NewuoaSampler(BaseSampler):
             self.__cache = identity, search
 
 
-def record_of(study: Study) -> Record:
-    """The study for the plots, read with its own sampler's arguments if that is one of ours."""
+def records_of(study: Study) -> list[Record]:
+    """Each objective for the plots, read with the arguments of the study's sampler if it is ours."""
     ours = (sampler for sampler in host.samplers(study) if isinstance(sampler, NewuoaSampler))
     with (next(ours, None) or NewuoaSampler(seed=0))._search(study) as (search, _):
-        return report.record_of(study, search)
+        return report.records_of(study, search)
 
 
 def _claim(study: Study, trial: FrozenTrial, search: Search, choose: Callable[[], Plan]) -> Plan:
@@ -280,14 +303,6 @@ def _store_constraints(study: Study, trial: FrozenTrial, constraints_func: Const
         stored = values
     finally:
         host.set_system_attr(study, trial, host.CONSTRAINTS_KEY, stored)
-
-
-def _check_one_objective(study: Study) -> None:
-    if len(study.directions) > 1:
-        raise ValueError(
-            f"NewuoaSampler tunes one objective, and the study has {len(study.directions)} "
-            "directions. Combine them, turn all but one into constraints, or use TPESampler."
-        )
 
 
 def _is_continuous(distribution: BaseDistribution) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,8 +14,9 @@ from optuna.trial import FrozenTrial, TrialState
 
 from newuoa_tune.tuner.design import design_coordinate
 from newuoa_tune.tuner.dimensions import Array, Categorical
+from newuoa_tune.tuner.front.proposer import FrontProposer
 from newuoa_tune.tuner.history import History
-from newuoa_tune.tuner.proposer import Proposer
+from newuoa_tune.tuner.proposer import Proposer, check_method
 
 from . import host
 from .failures import cause_of
@@ -36,14 +37,16 @@ _ATTEMPTS = 10  # at a point that is not an old setting in disguise
 class Search:
     """Answers questions about the trials last given to `ledger.update`. Not thread-safe."""
 
-    def __init__(self, options: Options, sign: float) -> None:
+    def __init__(self, options: Options, signs: Sequence[float]) -> None:
+        check_method(options.method, len(signs))
         self.options = options
-        self.ledger = Ledger(sign, options.search_space)
+        self.ledger = Ledger(signs, options.search_space)
         self.pinned: Mapping[str, Any] = {}
         """The values that another sampler imposes on every trial."""
         self.asked: dict[str, BaseDistribution] = {}
         """What the objective has asked of this very sampler. Stored trials may be another's."""
         self._proposer: Proposer | None = None
+        self._front_proposer: FrontProposer | None = None
 
     def parameters(self) -> dict[str, Parameter]:
         """Every parameter that a trial has asked for, or that was declared."""
@@ -140,7 +143,9 @@ class Search:
         return plan
 
     def _propose(self, survey: Survey, number: int, fixed: Array) -> Array:
-        proposer, history = self._proposer_for(survey), self.judged(survey.history)
+        history = self.judged(survey.history)
+        is_single = history.n_objectives == 1
+        proposer = self._proposer_for(survey) if is_single else self._front_proposer_for(survey)
         for _ in range(_ATTEMPTS):
             point = proposer.propose(history, number, fixed)
             if point is None:
@@ -160,6 +165,12 @@ class Search:
             self._proposer = old = Proposer(
                 survey.space, options.seed, options.noise, method=options.method, start=start
             )
+        return old
+
+    def _front_proposer_for(self, survey: Survey) -> FrontProposer:
+        options, old = self.options, self._front_proposer
+        if old is None or old.space.axes != survey.space.axes:
+            self._front_proposer = old = FrontProposer(survey.space, options.seed, options.noise)
         return old
 
     def _start(self, survey: Survey) -> Array | None:

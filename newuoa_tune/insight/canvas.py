@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from ..tuner.dimensions import Integer
+from .display import printable
 from .record import shorten
 from .rulers import Ruler
 
@@ -51,8 +52,8 @@ def legend(panels: Any, on_figure: bool = False) -> None:
 
 
 def literal(text: str) -> str:
-    """Matplotlib reads $...$ as a formula."""
-    return text.replace("$", r"\$")
+    """Matplotlib reads $...$ as a formula, and has no glyphs for control characters."""
+    return printable(text).replace("$", r"\$")
 
 
 def mark(ax: Axes, side: Literal["x", "y"], ruler: Ruler) -> None:

@@ -17,9 +17,20 @@ _LEFT = 'style="text-align:left;vertical-align:top"'
 _ALERT = 'style="border-left:4px solid #e69f00;padding-left:0.6em"'
 
 
+def printable(text: str) -> str:
+    """The text on one line, with each character that could steer a terminal spelt out."""
+    return "".join(
+        c if c.isprintable() else " " if c.isspace() else c.encode("unicode_escape").decode()
+        for c in text
+    )
+
+
 @dataclass(frozen=True)
 class Section:
-    """A heading, a table of two columns, a warning and some sentences; all are plain text."""
+    """A heading, a table of two columns, a warning and some sentences; all are plain text.
+
+    Any of them may hold a user's words, so all are made `printable` as they are shown.
+    """
 
     title: str
     rows: Sequence[tuple[str, str]] = ()
@@ -27,11 +38,12 @@ class Section:
     warning: str = ""
 
     def text(self) -> str:
-        width = max((len(name) for name, _ in self.rows if len(name) <= _NAME_WIDTH), default=0)
-        lines = [_wrapped(f"  {name:{width}}  ", value, width + 4) for name, value in self.rows]
+        rows = [(printable(name), value) for name, value in self.rows]
+        width = max((len(name) for name, _ in rows if len(name) <= _NAME_WIDTH), default=0)
+        lines = [_wrapped(f"  {name:{width}}  ", value, width + 4) for name, value in rows]
         warnings = [f"Warning: {self.warning}"] if self.warning else []
         lines += [_wrapped("  ", note, 2) for note in [*warnings, *self.notes]]
-        return "\n".join([self.title, *lines])
+        return "\n".join([printable(self.title), *lines])
 
     def html(self) -> str:
         rows = "".join(
@@ -47,7 +59,7 @@ class Section:
 
 def _wrapped(opening: str, text: str, indent: int) -> str:
     return textwrap.fill(
-        text or "-",
+        printable(text) or "-",
         _WIDTH,
         initial_indent=opening,
         subsequent_indent=" " * indent,
@@ -58,7 +70,7 @@ def _wrapped(opening: str, text: str, indent: int) -> str:
 
 def _escaped(text: str) -> str:
     """Notebooks read $...$ as a formula, but not across elements."""
-    return escape(text).replace("$", "<span>$</span>")
+    return escape(printable(text)).replace("$", "<span>$</span>")
 
 
 class Summary:

@@ -30,7 +30,7 @@ def spread(ruler: Ruler, rows: Mask) -> Array:
     return ruler.trials(rows) + ruler.has_choices * shifts
 
 
-def _scatter(ax: Axes, places: Any, label: str, style: dict[str, Any]) -> None:
+def scatter(ax: Axes, places: Any, label: str, style: dict[str, Any]) -> None:
     if len(places[0]):
         ax.scatter(*places, label=label, **style)
 
@@ -56,7 +56,7 @@ def _kinds(record: Record, style: dict[str, Any]) -> list[tuple[str, Mask, dict[
     ]
 
 
-def _fence(record: Record) -> float:
+def worst_shown(record: Record) -> float:
     """The worst loss that is drawn to scale. A few awful ones would flatten all the rest."""
     losses = np.unique(record.losses[record.history.succeeded])
     if len(losses) < 6:
@@ -76,13 +76,13 @@ def spans_decades(record: Record) -> bool:
 
 def draw_trials(ax: Axes, record: Record, rows: Mask, places: Array, is_log: bool = False) -> None:
     """Draw some trials' values. Failures, and values off the scale, go on the worse edge."""
-    losses, fence = record.losses[rows], np.nanmax(record.losses) if is_log else _fence(record)
+    losses, fence = record.losses[rows], np.nanmax(record.losses) if is_log else worst_shown(record)
     values, shown = record.sign * losses, losses <= fence
     is_best = np.flatnonzero(rows) == record.best()
     for label, kind, style in _kinds(record, _TRIAL):
         marked = kind[rows] & shown
-        _scatter(ax, (places[marked], values[marked]), label, style)
-    _scatter(ax, (places[is_best], values[is_best]), "best", _BEST)
+        scatter(ax, (places[marked], values[marked]), label, style)
+    scatter(ax, (places[is_best], values[is_best]), "best", _BEST)
     ax.set_ylabel(literal(record.quantity))
     least = np.fmin.reduce(record.losses)
     if is_log:
@@ -96,7 +96,7 @@ def draw_trials(ax: Axes, record: Record, rows: Mask, places: Array, is_log: boo
         ("failed", np.isnan(losses), _FAILED),
     ]:
         edge = np.full(marked.sum(), float(record.sign > 0))
-        _scatter(ax, (places[marked], edge), label, style | {"transform": ax.get_xaxis_transform()})
+        scatter(ax, (places[marked], edge), label, style | {"transform": ax.get_xaxis_transform()})
     ax.update_datalim([(place, 1.0) for place in places], updatey=False)
     ax.autoscale_view(scaley=False)
 
@@ -107,9 +107,9 @@ def draw_points(ax: Axes, record: Record, across: Ruler, up: Ruler) -> None:
     places = np.array([spread(across, rows), spread(up, rows)])
     failed, is_best = np.isnan(record.losses[rows]), np.flatnonzero(rows) == record.best()
     for label, kind, style in _kinds(record, _POINT):
-        _scatter(ax, places[:, kind[rows]], label, style)
-    _scatter(ax, places[:, failed], "failed", _FAILED)
-    _scatter(ax, places[:, is_best], "best", _BEST | {"clip_on": False})
+        scatter(ax, places[:, kind[rows]], label, style)
+    scatter(ax, places[:, failed], "failed", _FAILED)
+    scatter(ax, places[:, is_best], "best", _BEST | {"clip_on": False})
 
 
 def draw_curve(ax: Axes, landscape: Landscape, ruler: Ruler) -> None:

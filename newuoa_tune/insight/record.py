@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..tuner.dimensions import Array, Mask
+from ..tuner.dimensions import Array, Indices, Mask
+from ..tuner.front.dominance import front_rows
 from ..tuner.history import History
 from ..tuner.space import Space
+from .display import printable
 
 BRIEF = 26
 """The characters that a value gets in a label."""
@@ -21,7 +24,7 @@ _LEAST_ARGUMENTS = 15
 
 def shorten(text: str, width: int) -> str:
     """The text on one line, without control characters, and cut in the middle to fit."""
-    text = "".join(c if c.isprintable() else "?" for c in " ".join(text.split()))
+    text = printable(" ".join(text.split()))
     tail = width // 3
     return text if len(text) <= width else f"{text[: width - tail - 3]}...{text[-tail:]}"
 
@@ -40,9 +43,14 @@ def describe(value: Any, width: int = 60) -> str:
     return shorten(text, width)
 
 
+def objective_names(noun: str, count: int) -> list[str]:
+    """What objectives without names are called. They count from 0, as in a trial's values."""
+    return [noun] if count == 1 else [f"{noun} {index}" for index in range(count)]
+
+
 @dataclass(frozen=True)
 class Record:
-    """The finished trials, as plain data. Scores are losses times a `sign` of -1."""
+    """One objective's finished trials, as plain data. Scores are losses times a `sign` of -1."""
 
     space: Space
     history: History
@@ -108,3 +116,9 @@ class Record:
                 f"{name!r} is not a tuned parameter; use one of {list(self.labels.values())}."
             )
         return min(axes, key=lambda i: np.nanmin(self.losses[self.having(i)], initial=np.inf))
+
+
+def front_of(records: Sequence[Record]) -> Indices:
+    """The trials on the Pareto front of these objectives, from the best in the first one on."""
+    values = np.column_stack([record.history.values for record in records])
+    return front_rows(replace(records[0].history, values=values))

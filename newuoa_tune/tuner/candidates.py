@@ -10,11 +10,10 @@ from newuoa_tune.engine.affine import box_steps
 
 from .dimensions import Array
 from .features import Features
-from .history import History
 from .model import Quadratics
 from .rule import Rule
 from .space import Space
-from .surrogate import Surrogate
+from .surrogate import LocalModels
 
 _AMPLITUDES = np.linspace(0.0, 1.5, 10)  # of the perturbations, in posterior deviations
 _FRACTIONS = np.array([1.0, 0.5])  # of each step
@@ -28,14 +27,14 @@ _PARENTS, _CHILDREN = 2, 24
 def candidates(
     space: Space,
     features: Features,
-    surrogate: Surrogate,
+    surrogate: LocalModels,
     radius: float,
     fixed: Array,
     rng: np.random.Generator,
 ) -> Array:
     """Legal points within `radius` of the centre along each ordered axis."""
     gradients, hessians = _perturbed(surrogate, rng)
-    starts = np.tile(_start(space, surrogate.history, surrogate.centre, rng), (len(gradients), 1))
+    starts = np.tile(_start(space, surrogate, rng), (len(gradients), 1))
     for axis in space.nominal.tolist():
         favourites = features.favourites(
             gradients, axis, surrogate.history.points[surrogate.rows, axis]
@@ -68,7 +67,7 @@ def along_edge(
     space: Space,
     rule: Rule,
     points: Array,
-    surrogate: Surrogate,
+    surrogate: LocalModels,
     rank: Callable[[Array], Array],
     radius: float,
     fixed: Array,
@@ -101,11 +100,9 @@ def along_edge(
     return rank(pool)
 
 
-def _perturbed(surrogate: Surrogate, rng: np.random.Generator) -> Quadratics:
-    """Trends see across the box, and tangents see the neighbourhood. Limits tilt some of each."""
-    loss = surrogate.loss
-    both = zip(loss.trends(_AMPLITUDES, rng), loss.tangents(_AMPLITUDES, rng), strict=True)
-    gradients, hessians = map(np.concatenate, both)
+def _perturbed(surrogate: LocalModels, rng: np.random.Generator) -> Quadratics:
+    """Perturbed copies of the model. Limits tilt some of them."""
+    gradients, hessians = surrogate.quadratics(_AMPLITUDES, rng)
     for model, _ in surrogate.limits:
         slope, curvature = model.tangents(np.zeros(1), rng)
         multipliers = np.maximum(rng.uniform(-0.5, 1.5, len(gradients)), 0.0)
@@ -115,13 +112,14 @@ def _perturbed(surrogate: Surrogate, rng: np.random.Generator) -> Quadratics:
     return Quadratics(gradients, hessians)
 
 
-def _start(space: Space, history: History, centre: int, rng: np.random.Generator) -> Array:
+def _start(space: Space, surrogate: LocalModels, rng: np.random.Generator) -> Array:
     """The centre, with each parameter that it lacks taken from the best trial that has it."""
-    start = history.points[centre].copy()
+    history = surrogate.history
+    start = history.points[surrogate.centre].copy()
     for axis in np.flatnonzero(np.isnan(start) & (space.sizes > 1)):
         rows = np.flatnonzero(history.succeeded & ~np.isnan(history.points[:, axis]))
         if rows.size:
-            start[axis] = history.points[rows[history.values[rows].argmin()], axis]
+            start[axis] = history.points[rows[surrogate.ranks[rows].argmin()], axis]
         else:
             start[axis] = rng.integers(int(space.sizes[axis])) if axis in space.nominal else 0.5
     start[space.numeric] = start[space.numeric].clip(0.0, 1.0)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,9 +21,9 @@ class History:
     points: Array
     """(N, axes): what was evaluated."""
     values: Array
-    """(N,): the losses. Any that is not finite marks a failure."""
+    """(N,), or (N, K) for K > 1 objectives: the losses. Any that is not finite marks a failure."""
     errors: Array
-    """(N,): the standard errors of the values, NaN where unknown."""
+    """The standard error of each value, NaN where unknown."""
     estimated: Mask
     """(N,): where the value is a guess, as for a pruned trial. It informs, but cannot be best."""
     constraints: Array
@@ -40,7 +40,7 @@ class History:
         return cls(
             points,
             values,
-            np.full(count, np.nan),
+            np.full(values.shape, np.nan),
             np.zeros(count, dtype=bool),
             np.empty((count, 0)),
             points[:0] if pending is None else pending,
@@ -48,6 +48,20 @@ class History:
 
     def __len__(self) -> int:
         return len(self.values)
+
+    @property
+    def n_objectives(self) -> int:
+        return 1 if self.values.ndim == 1 else self.values.shape[1]
+
+    @property
+    def table(self) -> Array:
+        """(N, K): the losses, also for one objective."""
+        return self.values.reshape(len(self), self.n_objectives)
+
+    def objective(self, index: int) -> History:
+        """The history of one of the objectives. A trial that failed in any has failed in it."""
+        values = np.where(self.succeeded, self.table[:, index], np.nan)
+        return replace(self, values=values, errors=self.errors.reshape(self.table.shape)[:, index])
 
     def take(self, rows: slice | Mask) -> History:
         """Some of the finished trials, with nothing pending."""
@@ -83,7 +97,7 @@ class History:
 
     @cached_property
     def succeeded(self) -> Mask:
-        return np.isfinite(self.values)
+        return np.isfinite(self.table).all(axis=1)
 
     @cached_property
     def eligible(self) -> Mask:

@@ -42,19 +42,21 @@ class LossScale:
     least loss, so the scale zooms in as the trials gather around a minimum.
     """
 
-    def __init__(self, losses: Array) -> None:
-        losses = losses.clip(-_HUGE, _HUGE)
+    def __init__(
+        self, losses: Array, offset: float = _OFFSET, pessimism: float = _PESSIMISM
+    ) -> None:
+        losses, self._offset = losses.clip(-_HUGE, _HUGE), offset
         self._least = losses.min()
         rises = np.sort(losses - self._least)
         worse = rises[rises > 0]
         self.spread = float(_median(rises) or (_median(worse) if worse.size else 1.0))
         logs = np.log(self._height(losses))
         self._deviation = logs.std() or 1.0
-        self._zero = logs.mean() + _PESSIMISM * self._deviation
+        self._zero = logs.mean() + pessimism * self._deviation
 
     def _height(self, losses: Array) -> Array:
         rises = (losses.clip(-_HUGE, _HUGE) - self._least).clip(0.0, _CEILING * self.spread)
-        return _OFFSET + rises / self.spread
+        return self._offset + rises / self.spread
 
     def __call__(self, losses: Array) -> Array:
         return (np.log(self._height(losses)) - self._zero) / self._deviation
@@ -65,7 +67,8 @@ class LossScale:
 
     def undo(self, scaled: Array) -> Array:
         """The losses that have these scaled values."""
-        return self._least + self.spread * (np.exp(self._zero + self._deviation * scaled) - _OFFSET)
+        heights = np.exp(self._zero + self._deviation * scaled)
+        return self._least + self.spread * (heights - self._offset)
 
 
 def _median(ordered: Array) -> float:

@@ -66,6 +66,11 @@ class Model:
             variance -= (solver.solve(across) * across).sum(axis=1)
         return links @ self._multipliers, np.sqrt(np.maximum(variance, 1e-9))
 
+    def quadratics(self, amplitudes: Array, rng: np.random.Generator) -> Quadratics:
+        """The `trends`, which see across the box, then the `tangents`, which see near by."""
+        both = zip(self.trends(amplitudes, rng), self.tangents(amplitudes, rng), strict=True)
+        return Quadratics(*map(np.concatenate, both))
+
     def trends(self, amplitudes: Array, rng: np.random.Generator) -> Quadratics:
         """The quadratic part of the model, perturbed by so many posterior deviations.
 

@@ -1,19 +1,19 @@
-"""From a history to the next point."""
+"""From a history of one objective to the next point."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property
+from collections.abc import Container, Iterator
+from functools import cached_property, partial
 from numbers import Integral
 from typing import Any, Literal
 
 import numpy as np
 
+from .base_proposer import BaseProposer, count_known, prior_rows
 from .candidates import along_edge, candidates
-from .design import SCATTERED, design_point, design_size, scatter
+from .design import scatter
 from .dimensions import Array, is_number
-from .features import Features, squared_distances
 from .history import History
 from .pilot import Pilot
 from .polish import Polish
@@ -27,17 +27,19 @@ from .threads import one_thread
 
 Method = Literal["auto", "newuoa"]
 
-_SEPARATION = 0.02  # radii; a point any nearer to a known one is a last resort
-_RECENT = 1000  # trials, finished and pending each, that count as known in that sense
-_REFITS = {16: 4, 48: 8, 96: 16}  # from so many trials on, a prior serves so many
 
 
-def check_method(method: Any) -> Method:
-    """The method, if there is one of that name."""
+def check_method(method: Any, n_objectives: int = 1) -> Method:
+    """The method, if there is one of that name for so many objectives."""
     if not isinstance(method, str) or method not in ("auto", "newuoa"):
         raise ValueError(
             "method must be 'auto', or 'newuoa' for Powell's method on a smooth, exact objective; "
             f"got {method!r}."
+        )
+    if method == "newuoa" and n_objectives > 1:
+        raise ValueError(
+            f"method='newuoa' minimises one objective, and has no meaning for {n_objectives}. "
+            "Use method='auto', the default."
         )
     return "auto" if method == "auto" else "newuoa"
 
@@ -63,11 +65,10 @@ def check_seed(seed: Any) -> int:
     return int(seed)
 
 
-class Proposer:
-    """Proposes points as a function of its arguments and a history. The rest is cache.
+class Proposer(BaseProposer):
+    """Proposes the points that minimise one loss.
 
     With ``method="newuoa"`` the engine begins at the point `start`, in which NaN means the middle.
-    No point is proposed that the `rule` forbids.
     """
 
     def __init__(
@@ -80,11 +81,8 @@ class Proposer:
         start: Array | None = None,
         rule: Rule | None = None,
     ) -> None:
-        self.space, self.seed, self.noise = space, seed, noise
-        self.method, self.start, self.rule = method, start, rule
-        self._features = Features(space)
-        self._n_design = design_size(space)
-        self._seen: History | None = None
+        super().__init__(space, seed, noise, rule)
+        self.method, self.start = method, start
 
     def __reduce__(self) -> tuple[Any, ...]:
         keywords = {"method": self.method, "start": self.start, "rule": self.rule}
@@ -96,25 +94,6 @@ class Proposer:
         pilot = self._new_pilot()
         wave = (pilot.first_wave if isinstance(pilot, Powell) else 0) or self._n_design
         return int(min(wave, self.space.count))
-
-    def propose(self, history: History, number: int, fixed: Array | None = None) -> Array | None:
-        """A point that is neither finished nor pending, or None if there is none left.
-
-        Workers that see the same history get different points from different values of `number`,
-        which counts proposals from 0. Where `fixed` is not NaN, the point agrees with it.
-        """
-        fixed = np.full(len(self.space), np.nan) if fixed is None else fixed
-        with one_thread():
-            self._catch_up(history)
-            return self._first_new(self._preferences(history, number, fixed), history)
-
-    def is_exhausted(self, history: History) -> bool:
-        """Whether every setting of the space is finished or pending."""
-        if np.isinf(self.space.sizes).any():
-            return False
-        with one_thread():
-            self._catch_up(history)
-        return self._first_new(self.space.grid(np.full(len(self.space), np.nan)), history) is None
 
     def recommend(self, history: History) -> int | None:
         """The index of the trial that the model believes best, or None if none is eligible."""
@@ -141,7 +120,6 @@ class Proposer:
         return Polish(self.space, self.noise, self.rule)
 
     def _catch_up(self, history: History) -> None:
-        """Bring the caches up to a history, from the start if it does not extend the last one."""
         seen, self._seen = self._seen, None  # an interrupt must not leave half a cache behind
         if seen is None or not history.extends(seen):
             seen = None
@@ -160,12 +138,9 @@ class Proposer:
             self._surrogates: dict[int | None, Surrogate] = {}
         self._seen = history
 
-    def _has_contrast(self, history: History) -> bool:
-        """Whether anything sets one trial apart from another."""
-        losses = history.values[history.succeeded]
-        if not losses.size or not len(self._features.axes):
-            return False
-        return bool(losses.min() < losses.max() or not history.eligible.all())
+    @property
+    def _finished_keys(self) -> Container[bytes]:
+        return self._pilot.losses
 
     def _surrogate(self, history: History, centre: int | None) -> Surrogate:
         if centre not in self._surrogates:
@@ -175,11 +150,9 @@ class Proposer:
         return self._surrogates[centre]
 
     def _prior(self, history: History) -> Prior | None:
-        """The prior of a recent part of the history: a fit is dear, so it serves a few trials."""
-        interval = max((k for count, k in _REFITS.items() if len(history) >= count), default=0)
-        if not interval:
+        """The prior of a recent part of the history."""
+        if (rows := prior_rows(history)) is None:
             return None
-        rows = slice(len(history) - len(history) % interval)
         if (key := self._hidden[rows].tobytes()) not in self._priors:
             earlier = history.take(rows)
             if not self._has_contrast(earlier):
@@ -188,16 +161,7 @@ class Proposer:
             self._priors = {key: evidence.fit(evidence.loss_sample())}
         return self._priors[key]
 
-    def _first_new(self, points: Iterable[Array], history: History) -> Array | None:
-        def is_new(point: Array) -> bool:
-            key = point.tobytes()
-            return key not in self._pilot.losses and key not in history.pending_keys
-
-        new = filter(is_new, map(self.space.canonical, filter(is_new, points)))
-        return next(filter(self.rule.allows, new) if self.rule else new, None)
-
     def _preferences(self, history: History, number: int, fixed: Array) -> Iterator[Array]:
-        """Points from the most wanted to the least, computed only as far as they are needed."""
         for wanted in self._pilot.wanted(history.pending_keys, number):
             if (np.isnan(fixed) | (wanted == fixed)).all():
                 yield wanted
@@ -205,28 +169,13 @@ class Proposer:
         # Once gains have dried up, two trials in three look for another basin.
         is_restarting = self._progress.is_stalled and number % 3 > 0
         basin = self._progress.other_basin(self._searchable) if is_restarting else None
-        n_known = len(history) + max(len(history.pending), len(history.pending_keys))
+        n_known = count_known(history)
         if n_known < self._n_design or not self._can_model or (is_restarting and basin is None):
             yield from self._design(history, number, fixed, rng)
         if self._can_model:
             is_bold = basin is None and self._progress.is_slowing and number % 2 > 0
             yield from self._steps(history, basin, is_bold, fixed, rng)
         yield from self._leftovers(history, n_known, fixed, rng)
-
-    def _design(
-        self, history: History, number: int, fixed: Array, rng: np.random.Generator
-    ) -> Iterator[Array]:
-        """The design's point. A forbidden one gives way to another, if possible of its choices."""
-        point = self.space.pin(design_point(self.space, self.seed, number), fixed)
-        yield point
-        if self.rule and not self.rule.allows(point):
-            for held in (self._with_choices(fixed, point), fixed):
-                yield from self.rule.draws(held, _recent(history), rng)
-
-    def _with_choices(self, fixed: Array, point: Array) -> Array:
-        held, nominal = fixed.copy(), self.space.nominal
-        held[nominal] = np.where(np.isnan(fixed), point, fixed)[nominal]
-        return held
 
     def _steps(
         self,
@@ -239,7 +188,8 @@ class Proposer:
         """Candidates around the best trial, or in another basin, in the order of their merit."""
         centre, radius = basin or (None, self._progress.radius)
         space, surrogate = self.space, self._surrogate(history, centre)
-        rank = self._ranking(history, surrogate, radius, is_bold)
+        merit = partial(surrogate.merit, pending=history.pending, is_bold=is_bold)
+        rank = self._ranking(history, merit, radius, is_bold)
         # A step in another basin must not leave it by taking the best choices again.
         held = fixed if centre is None else self._with_choices(fixed, history.points[centre])
         points = rank(candidates(space, self._features, surrogate, radius, held, rng))
@@ -247,35 +197,3 @@ class Proposer:
             points = along_edge(space, self.rule, points, surrogate, rank, radius, held, rng)
         yield from points
         yield from rank(space.pin(scatter(space, rng), fixed))
-
-    def _ranking(
-        self, history: History, surrogate: Surrogate, radius: float, is_bold: bool
-    ) -> Callable[[Array], Array]:
-        known, n = self._features(_recent(history)), self._features.n_numeric
-
-        def rank(points: Array) -> Array:
-            vectors = self._features(points)
-            staleness = squared_distances(vectors, known).min(axis=1) < (_SEPARATION * radius) ** 2
-            if is_bold:  # an untried combination of choices comes first
-                is_tried = squared_distances(vectors[:, n:], known[:, n:]).min(axis=1) < 1e-9
-                staleness = staleness + 2 * is_tried
-            merit = surrogate.merit(points, history.pending, is_bold)
-            return points[np.lexsort((merit, staleness))]
-
-        return rank
-
-    def _leftovers(
-        self, history: History, n_known: int, fixed: Array, rng: np.random.Generator
-    ) -> Iterator[Array]:
-        """Any points. In a nearly full space, chance finds a free one sooner than a walk does."""
-        for _ in range(1 + n_known // SCATTERED):
-            yield from self.space.pin(scatter(self.space, rng), fixed)
-        if self.rule is None:
-            yield from self.space.grid(fixed)
-        else:
-            yield from self.rule.draws(fixed, _recent(history), rng)
-            yield from self.rule.search(fixed, rng)
-
-
-def _recent(history: History) -> Array:
-    return np.vstack([history.points[-_RECENT:], history.pending[-_RECENT:]])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from .dimensions import Array, Indices, Mask
 from .features import Features, squared_distances
 from .history import History
 from .losses import LossScale, tame
-from .model import Model
+from .model import Model, Quadratics
 from .prior import Prior, Sample, fit_prior
 
 WINDOW = 120  # trials in a model, at least; this bounds the cost of a proposal
@@ -24,38 +25,30 @@ _CAUTION = 1.0  # merit lost per unit of log probability that a trial is unusabl
 _MOST_DOUBT = 1e3  # on a stated standard error, in deviations of the scaled losses
 
 
-class Evidence:
-    """The trials that a model of the loss sees, around a given one or else the lowest.
+class Neighbourhood:
+    """The trials of a history as the models see them from one trial, the centre.
 
-    The history needs at least one finite value. The `hidden` trials are left out.
+    The `hidden` trials are left out. `ranks` orders the trials that succeeded, the best first.
     """
 
     def __init__(
-        self,
-        features: Features,
-        history: History,
-        noise: float | None,
-        hidden: Mask,
-        centre: int | None = None,
+        self, features: Features, history: History, hidden: Mask, centre: int, ranks: Array
     ) -> None:
-        self.history = history = _tamed(history, hidden)
-        self._shown = ~hidden
+        self.history, self.ranks, self._shown = history, ranks, ~hidden
         self._features, self._vectors = features, features(history.points)
-        self._contenders = _contenders(history)
-        lowest = int(np.where(self._contenders, history.values, np.inf).argmin())
-        self.centre = lowest if centre is None else centre
+        self.centre = centre
         """The index of the trial at the centre."""
         self._n_active = max(features.count_present(history.points) / len(history), 1.0)
-        self.rows = self._window(np.flatnonzero(history.succeeded), history.values)
-        """The indices of the trials in the model of the loss."""
-        self.scale = LossScale(history.values[self.rows])
-        errors = history.errors[self.rows]
-        self._errors = errors if noise is None else np.where(np.isnan(errors), noise, errors)
+        self.rows = self._window(np.flatnonzero(history.succeeded), ranks)
+        """The indices of the trials in the model of a loss."""
 
     @property
     def origin(self) -> Array:
         """The features of the centre."""
         return self._vectors[self.centre]
+
+    def offsets(self, points: Array) -> Array:
+        return self._features(points) - self.origin
 
     def fit(self, sample: Sample) -> Prior:
         return fit_prior(sample, self._features.axes, self._n_active)
@@ -73,20 +66,92 @@ class Evidence:
         spread = far[np.linspace(0, len(far) - 1, size - len(near)).astype(int)]
         return np.sort(rows[np.concatenate([near, spread])])
 
-    def loss_sample(self) -> Sample:
-        losses = self.history.values[self.rows]
-        slopes = self.scale.slope(losses)
+    def _scaled_sample(self, scale: LossScale, losses: Array, errors: Array) -> Sample:
+        """The sample of one loss, given its values and stated errors in the `rows`."""
+        slopes = scale.slope(losses)
         with np.errstate(over="ignore"):
-            known = np.minimum(np.fmax(self._errors, 0.0) * slopes, _MOST_DOUBT) ** 2
+            known = np.minimum(np.fmax(errors, 0.0) * slopes, _MOST_DOUBT) ** 2
         # Noise of one size would go with slopes**2, but worse settings tend to be noisier.
-        return self._sample(self.rows, self.scale(losses), slopes / slopes.mean(), known)
+        return self._sample(self.rows, scale(losses), slopes / slopes.mean(), known)
 
     def _sample(self, rows: Indices, values: Array, shape: Array, known: Array) -> Sample:
         offsets = self._vectors[rows] - self.origin
         return Sample(offsets, values, self._features.n_numeric, shape, known)
 
 
-class Surrogate(Evidence):
+class LocalModels(Neighbourhood, ABC):
+    """What steps are taken on, with one objective or several: models of losses and of limits."""
+
+    limits: list[tuple[Model, float]]
+    """Models, each with the level that it must stay under for a trial to be usable."""
+
+    @abstractmethod
+    def quadratics(self, amplitudes: Array, rng: np.random.Generator) -> Quadratics:
+        """A trend for each amplitude of perturbation, and then a tangent for each."""
+
+    def _fit_limits(self) -> None:
+        history = self.history
+        self.limits = [self._fit_limit(column) for column in _limit_columns(history, self._shown)]
+        # A failure ends the curiosity about its neighbourhood, but not about each of its choices.
+        choices = self._vectors[:, self._features.n_numeric :]
+        is_alike = (choices == choices[self.centre]).all(axis=1)
+        self._failed = self._vectors[~history.succeeded & self._shown & is_alike]
+
+    def _fit_limit(self, column: Array) -> tuple[Model, float]:
+        rows = self._window(np.flatnonzero(~np.isnan(column) & self._shown), np.abs(column))
+        sizes = np.abs(column[rows]).clip(max=1e100)
+        typical = np.median(sizes[sizes > 0]) if sizes.any() else 1.0
+        values = np.arcsinh(column[rows].clip(-30 * typical, 30 * typical) / typical)
+        mean, deviation = values.mean(), values.std() or 1.0
+        ones = np.ones(len(rows))
+        sample = self._sample(rows, (values - mean) / deviation, ones, 0 * ones)
+        return Model(sample, self.fit(sample)), -mean / deviation
+
+    def _visited(self, pending: Array) -> Array:
+        """The offsets that have no loss, and yet are not worth another look."""
+        visited = self._failed[-WINDOW // 2 :] - self.origin
+        if len(pending):
+            visited = np.vstack([visited, self.offsets(pending[-WINDOW:])])
+        return visited
+
+    def _risk(self, offsets: Array) -> Array:
+        risk = np.zeros(len(offsets))
+        for model, level in self.limits:
+            mean, deviation = model.predict(offsets)
+            spread = np.sqrt(deviation**2 + model.prior.variances.noise)
+            risk -= _CAUTION * log_ndtr((level - mean) / spread)
+        return risk
+
+
+class Evidence(Neighbourhood):
+    """The trials that a model of the loss sees, around a given one or else the lowest.
+
+    The history needs at least one finite value. The `hidden` trials are left out.
+    """
+
+    def __init__(
+        self,
+        features: Features,
+        history: History,
+        noise: float | None,
+        hidden: Mask,
+        centre: int | None = None,
+    ) -> None:
+        history = _tamed(history, hidden)
+        self._contenders = contenders(history)
+        lowest = int(np.where(self._contenders, history.values, np.inf).argmin())
+        super().__init__(
+            features, history, hidden, lowest if centre is None else centre, history.values
+        )
+        self.scale = LossScale(history.values[self.rows])
+        errors = history.errors[self.rows]
+        self._errors = errors if noise is None else np.where(np.isnan(errors), noise, errors)
+
+    def loss_sample(self) -> Sample:
+        return self._scaled_sample(self.scale, self.history.values[self.rows], self._errors)
+
+
+class Surrogate(Evidence, LocalModels):
     """Models centred on a given trial, or else on the one that they believe best.
 
     Without a `prior` for the loss, one is fitted.
@@ -102,27 +167,19 @@ class Surrogate(Evidence):
         prior: Prior | None,
     ) -> None:
         super().__init__(features, history, noise, hidden, centre)
-        history, sample = self.history, self.loss_sample()
+        sample = self.loss_sample()
         self.loss = Model(sample, prior or self.fit(sample))
         if centre is None:
             self._recentre()
-        self.limits = [self._fit_limit(column) for column in _limit_columns(history, self._shown)]
-        """Models, each with the level that it must stay under for a trial to be usable."""
-        # A failure ends the curiosity about its neighbourhood, but not about each of its choices.
-        choices = self._vectors[:, features.n_numeric :]
-        is_alike = (choices == choices[self.centre]).all(axis=1)
-        self._failed = self._vectors[~history.succeeded & self._shown & is_alike]
+        self._fit_limits()
 
-    def offsets(self, points: Array) -> Array:
-        return self._features(points) - self.origin
+    def quadratics(self, amplitudes: Array, rng: np.random.Generator) -> Quadratics:
+        return self.loss.quadratics(amplitudes, rng)
 
     def merit(self, points: Array, pending: Array, is_bold: bool) -> Array:
         """Lower is better: Q - kappa * sqrt(beta), plus a charge for the risk of being unusable."""
         offsets = np.vstack([self.offsets(points), 0 * self.origin])  # the centre comes last
-        visited = self._failed[-WINDOW // 2 :] - self.origin
-        if len(pending):
-            visited = np.vstack([visited, self.offsets(pending[-WINDOW:])])
-        mean, deviation = self.loss.predict(offsets, visited)
+        mean, deviation = self.loss.predict(offsets, self._visited(pending))
         mean += self._risk(offsets)
         decrease, deviation = mean[-1] - mean[:-1], deviation[:-1]
         kappa = _BOLD_KAPPA if is_bold else np.interp(len(self.rows), _KAPPA_TRIALS, _KAPPAS)
@@ -134,14 +191,6 @@ class Surrogate(Evidence):
                 kappa = _SMALL_KAPPA
         return -decrease - kappa * deviation
 
-    def _risk(self, offsets: Array) -> Array:
-        risk = np.zeros(len(offsets))
-        for model, level in self.limits:
-            mean, deviation = model.predict(offsets)
-            spread = np.sqrt(deviation**2 + model.prior.variances.noise)
-            risk -= _CAUTION * log_ndtr((level - mean) / spread)
-        return risk
-
     def _recentre(self) -> None:
         # Scatter beyond a stated error is real, so only the stated part of it is discounted.
         noise = np.where(np.isnan(self._errors), self.loss.noise, self.loss.sample.known_noise)
@@ -150,16 +199,6 @@ class Surrogate(Evidence):
             self.centre = best
             self.loss = self.loss.recentred(self._vectors[self.rows] - self.origin)
 
-    def _fit_limit(self, column: Array) -> tuple[Model, float]:
-        rows = self._window(np.flatnonzero(~np.isnan(column) & self._shown), np.abs(column))
-        sizes = np.abs(column[rows]).clip(max=1e100)
-        typical = np.median(sizes[sizes > 0]) if sizes.any() else 1.0
-        values = np.arcsinh(column[rows].clip(-30 * typical, 30 * typical) / typical)
-        mean, deviation = values.mean(), values.std() or 1.0
-        ones = np.ones(len(rows))
-        sample = self._sample(rows, (values - mean) / deviation, ones, 0 * ones)
-        return Model(sample, self.fit(sample)), -mean / deviation
-
 
 def _tamed(history: History, hidden: Mask) -> History:
     """The history with its outliers tamed, unless that would leave nothing eligible."""
@@ -167,7 +206,7 @@ def _tamed(history: History, hidden: Mask) -> History:
     return tamed if tamed.eligible.any() else history
 
 
-def _contenders(history: History) -> Mask:
+def contenders(history: History) -> Mask:
     """The trials that may be the centre: the eligible ones, or else the nearest to that."""
     if history.eligible.any():
         return history.eligible

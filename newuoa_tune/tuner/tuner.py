@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -11,16 +10,20 @@ from typing import Any, Literal, overload
 
 import numpy as np
 
-from .dimensions import Array, is_number
+from .dimensions import Array
+from .front.dominance import front_rows
+from .front.proposer import FrontProposer
 from .history import History
 from .initial import complete_all
 from .proposer import Method, Proposer, check_method, check_noise, check_seed
+from .results import Figures, read_error, read_loss, split_results
 from .rule import Rule, check_feasible
 from .space import Params
 from .spellings import parse_space
 from .surrogate import WINDOW
 
 MAX_BATCH = 100_000
+_VERSION_KEY, _PICKLE_VERSION = "_pickle_version", 2
 
 
 class SpaceExhausted(RuntimeError):
@@ -37,16 +40,22 @@ class Trial:
         Its place in `Tuner.trials`.
     params : dict
         The setting.
-    value : float
-        The loss that was told; NaN or infinite for a failure.
-    stderr : float or None
-        The standard error that was told.
+    value : float or tuple of floats
+        The loss that was told, or one for each of several objectives. NaN or infinite for a
+        failure.
+    stderr : float, tuple of floats or None
+        The standard error that was told, likewise. In a tuple, NaN stands for an unknown one.
     """
 
     number: int
     params: Params
-    value: float
-    stderr: float | None = None
+    value: Any
+    stderr: Any = None
+
+    @property
+    def values(self) -> tuple[float, ...]:
+        """The losses as a tuple, also for one objective."""
+        return self.value if isinstance(self.value, tuple) else (self.value,)
 
 
 class Tuner:
@@ -62,7 +71,8 @@ class Tuner:
     seed : int, optional
         Equal seeds and equal results give equal proposals.
     noise : "auto" or float, default="auto"
-        The standard deviation of the values. "auto" estimates it; 0 declares them exact.
+        The standard deviation of the values. "auto" estimates it; 0 declares them exact. With
+        several objectives, "auto" estimates it for each, and a number holds for all of them.
     initial_points : list of dicts, optional
         Settings to try first. Parameters that one leaves out start in the middle of their range.
     feasible : callable, optional
@@ -71,6 +81,9 @@ class Tuner:
     method : {"auto", "newuoa"}, default="auto"
         "newuoa" runs Powell's method from the first initial point, or else from the middle, and
         restarts it when it has converged. It suits smooth objectives without noise.
+    n_objectives : int, default=1
+        The number of losses that `tell` gets for a setting. With more than one, the tuner looks
+        for the best trade-offs among them, which `front` lists. That needs ``method="auto"``.
 
     Examples
     --------
@@ -80,6 +93,15 @@ class Tuner:
     ...     tuner.tell(params, (params["x"] - 0.3) ** 2 + (params["sign"] == "-"))
     >>> tuner.best.params["sign"], round(tuner.best.params["x"], 1)
     ('+', 0.3)
+
+    With two objectives, the front holds the settings between their two minima:
+
+    >>> tuner = Tuner({"x": (-3.0, 3.0)}, n_objectives=2, seed=0)
+    >>> for _ in range(20):
+    ...     params = tuner.ask()
+    ...     tuner.tell(params, [params["x"] ** 2, (params["x"] - 1) ** 2])
+    >>> all(-0.2 < trial.params["x"] < 1.2 for trial in tuner.front)
+    True
     """
 
     def __init__(
@@ -91,23 +113,42 @@ class Tuner:
         initial_points: Sequence[Mapping[str, Any]] | None = None,
         feasible: Callable[[Params], Any] | None = None,
         method: Method = "auto",
+        n_objectives: int = 1,
     ) -> None:
         self._space = space = parse_space(space)
         options = check_seed(seed), check_noise(noise)
-        method = check_method(method)
+        self._n_objectives = n_objectives = _check_n_objectives(n_objectives)
+        method = check_method(method, n_objectives)
         check_feasible(feasible)
         rule = None if feasible is None else Rule(space, feasible)
         self._initial = complete_all(space, initial_points, rule)
         if rule:
             rule.check(has_example=bool(self._initial))
         start = self._initial[0][0] if self._initial else None
-        self._proposer = Proposer(space, *options, method=method, start=start, rule=rule)
+        self._proposer: Proposer | FrontProposer = (
+            Proposer(space, *options, method=method, start=start, rule=rule)
+            if n_objectives == 1
+            else FrontProposer(space, *options, rule)
+        )
         self._n_initial_done = 0
         self._trials: list[Trial] = []
-        self._finished = History.of(np.empty((0, len(space))), np.empty(0))
+        no_values = np.empty(0 if n_objectives == 1 else (0, n_objectives))
+        self._finished = History.of(np.empty((0, len(space))), no_values)
         self._fresh: list[tuple[Array, bool]] = []  # told since then, and whether it is forbidden
         self._told: set[bytes] = set()
         self._pending: dict[bytes, Array] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), _VERSION_KEY: _PICKLE_VERSION}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        version = state.pop(_VERSION_KEY, 1)
+        if version > _PICKLE_VERSION:
+            raise ValueError("This Tuner was pickled by a later newuoa-tune; upgrade to open it.")
+        if version == 1:
+            state["_n_objectives"] = 1
+        vars(self).update(state)
 
     @property
     def space(self) -> dict[str, Any] | list[dict[str, Any]]:
@@ -122,10 +163,27 @@ class Tuner:
     @property
     def best(self) -> Trial:
         """The feasible trial with the lowest finite value. Under noise, prefer `recommend`."""
+        if self._n_objectives > 1:
+            raise self._no_single_best()
         history = self._history()
         if not history.eligible.any():
             raise ValueError("No feasible trial has a finite value yet; tell one first.")
         return self._trials[np.where(history.eligible, history.values, np.inf).argmin()]
+
+    @property
+    def front(self) -> list[Trial]:
+        """The Pareto front: the trials that no other beats in one loss and matches in the rest.
+
+        They are sorted by their first loss. Failed and forbidden trials are left out, so the list
+        is empty until a trial has succeeded. With one objective it holds `best` and its ties.
+        """
+        return [self._trials[row] for row in front_rows(self._history())]
+
+    def _no_single_best(self) -> ValueError:
+        return ValueError(
+            f"With n_objectives={self._n_objectives} no single trial is best; choose one from "
+            "Tuner.front."
+        )
 
     def recommend(self) -> Trial:
         """Return the trial that the model believes best, which discounts lucky draws.
@@ -133,7 +191,14 @@ class Tuner:
         Returns
         -------
         Trial
+
+        Raises
+        ------
+        ValueError
+            If no trial has succeeded, or if there are several objectives; see `front`.
         """
+        if not isinstance(self._proposer, Proposer):
+            raise self._no_single_best()
         index = self._proposer.recommend(self._history())
         return self.best if index is None else self._trials[index]
 
@@ -179,14 +244,15 @@ class Tuner:
             return batch
         if not batch:
             which = "that feasible was found to allow" if self._proposer.rule else "of the space"
-            raise SpaceExhausted(f"Every setting {which} has been tried; see Tuner.best.")
+            result = "best" if self._n_objectives == 1 else "front"
+            raise SpaceExhausted(f"Every setting {which} has been tried; see Tuner.{result}.")
         return batch[0]
 
     def tell(
         self,
         params: Mapping[str, Any] | Sequence[Mapping[str, Any]],
-        value: float | Sequence[float | None] | Array | None,
-        stderr: float | Sequence[float | None] | Array | None = None,
+        value: Figures | Sequence[Figures],
+        stderr: Figures | Sequence[Figures] = None,
     ) -> None:
         """Record results, in any order. The settings need not have come from `ask`.
 
@@ -196,22 +262,22 @@ class Tuner:
             A complete setting within the space, or several. One that `feasible` forbids informs
             the model, but cannot be the best.
         value : float or None, or a list of them
-            The loss. None, NaN or an infinity marks a failure.
+            The loss. None, NaN or an infinity marks a failure. With several objectives, a
+            setting's value is a list with one loss for each, and it has failed if any of them has.
         stderr : float or list of floats, optional
-            The standard error of the value.
+            The standard error of the value. With several objectives, a setting has a list with
+            one for each, or one number for all.
+
+        Raises
+        ------
+        ValueError
+            If a setting or a value is not valid. Nothing of the call is then recorded, and its
+            settings stay pending.
         """
-        if isinstance(params, Mapping):
-            results = [(params, value, stderr)]
-        else:
-            if not isinstance(params, Sequence) or isinstance(params, str):
-                raise ValueError(f"params must be a dict or a list of dicts; got {params!r}.")
-            errors = stderr if np.ndim(stderr) else [stderr] * len(params)  # type: ignore[arg-type]
-            if not np.shape(value) == np.shape(errors) == (len(params),):  # type: ignore[arg-type]
-                raise ValueError(
-                    f"value and stderr need one entry for each of {len(params)} params."
-                )
-            results = list(zip(params, value, errors, strict=True))  # type: ignore[arg-type]
-        checked = [(*self._read(p), _loss(v), _error(e)) for p, v, e in results]
+        checked = [
+            (*self._read(p), read_loss(v, self._n_objectives), read_error(e, self._n_objectives))
+            for p, v, e in split_results(params, value, stderr)
+        ]
         for point, setting, is_forbidden, loss, error in checked:
             self._pending.pop(point.tobytes(), None)
             self._told.add(point.tobytes())
@@ -227,17 +293,19 @@ class Tuner:
     def _first_wave(self) -> int:
         """How many settings can be handed out before a result would make a difference."""
         wave, count = self._proposer.first_wave, len(self._initial)
-        return wave + max(count - 1, 0) if self._proposer.method == "newuoa" else max(wave, count)
+        is_powell = isinstance(self._proposer, Proposer) and self._proposer.method == "newuoa"
+        return wave + max(count - 1, 0) if is_powell else max(wave, count)
 
     def _history(self) -> History:
         if self._fresh:
             old, (points, forbidden) = self._finished, zip(*self._fresh, strict=True)
             trials = self._trials[len(old) :]
-            errors = [math.nan if trial.stderr is None else trial.stderr for trial in trials]
-            values = np.append(old.values, [trial.value for trial in trials])
+            unknown = np.full(old.errors.shape[1:], np.nan)
+            errors = [unknown if trial.stderr is None else trial.stderr for trial in trials]
+            values = np.concatenate([old.values, [trial.value for trial in trials]])
             finished = replace(
                 History.of(np.vstack([old.points, points]), values),
-                errors=np.append(old.errors, errors),
+                errors=np.concatenate([old.errors, np.array(errors)]),
                 estimated=np.append(old.estimated, forbidden),
             )
             self._finished, self._fresh = finished, []
@@ -256,17 +324,7 @@ class Tuner:
         return None if proposal is None else (proposal, self._space.decode(proposal))
 
 
-def _loss(value: Any) -> float:
-    if value is None:
-        return math.nan
-    if np.ndim(value) or not hasattr(value, "__float__"):
-        raise ValueError(f"value must be one number, or None for a failure; got {value!r}.")
-    return float(value)
-
-
-def _error(stderr: Any) -> float | None:
-    if stderr is None or (is_number(stderr) and math.isnan(stderr)):
-        return None
-    if not (is_number(stderr) and 0 <= stderr < math.inf):
-        raise ValueError(f"stderr must be None or a finite number >= 0; got {stderr!r}.")
-    return float(stderr)
+def _check_n_objectives(count: Any) -> int:
+    if not isinstance(count, Integral) or isinstance(count, bool) or int(count) < 1:
+        raise ValueError(f"n_objectives must be the number of losses, 1 or more; got {count!r}.")
+    return int(count)

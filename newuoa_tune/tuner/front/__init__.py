@@ -1,0 +1,1 @@
+"""Several objectives: the search for the trials that no other beats in all of them."""
