@@ -14,12 +14,12 @@ from typing import Any
 
 import optuna
 from jobs import Job
+from newuoa_sklearn.plan import Plan
 from scipy import stats
 from sklearn.base import clone
 from sklearn.experimental import enable_halving_search_cv  # noqa: F401
 from sklearn.model_selection import HalvingRandomSearchCV, RandomizedSearchCV, cross_val_score
 
-from newuoa_sklearn.plan import Plan
 from newuoa_tune import Categorical, Integer, NewuoaSearchCV, default_space
 
 CANDIDATES = 30

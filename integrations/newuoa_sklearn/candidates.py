@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import dropwhile
 from typing import Any, NamedTuple
 
@@ -48,6 +48,8 @@ class Prediction(NamedTuple):
 
     method: str
     values: Array
+    is_faithful: bool = True
+    """Whether the model's own `predict` gave the labels that these values favour."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,10 @@ class Fold:
     fitted: bool
     traceback: str = ""
     prediction: Prediction | None = None
+    rounds: Mapping[str, float] = field(default_factory=dict)
+    """The best number of rounds of each booster that stopped early, by its parameters' prefix."""
+    saved_time: float = 0.0
+    """The seconds that the steps which this fit took over had cost the fit that made them."""
 
     @property
     def is_fatal(self) -> bool:
@@ -100,7 +106,7 @@ class Candidate:
     number: int
     """Its place in the order of proposal."""
     batch: int
-    """The number of the first candidate that was proposed together with it."""
+    """How many of the first candidates' results it was proposed from."""
     params: Params
     folds: tuple[Fold | None, ...]
     """None for a fold that did not run."""
@@ -125,6 +131,15 @@ class Candidate:
     def n_fitted(self) -> int:
         """The number of fits that show that the setting could be refitted."""
         return 0 if self.is_fatal else sum(fold.fitted for fold in self.fits)
+
+    @property
+    def rounds(self) -> dict[str, float]:
+        """The mean over the folds of each early-stopped booster's best number of rounds."""
+        prefixes = dict.fromkeys(prefix for fold in self.fits for prefix in fold.rounds)
+        return {
+            prefix: float(np.mean([f.rounds[prefix] for f in self.fits if prefix in f.rounds]))
+            for prefix in prefixes
+        }
 
     def scores(self, metric: str, side: str = "test", missing: float = math.nan) -> Array:
         """NaN for a fold that did not run, and `missing` for one that gave no score."""

@@ -4,16 +4,61 @@ from __future__ import annotations
 
 import inspect
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+from sklearn.base import is_classifier
 
-from .ensemble.judge import Judge
+from newuoa_tune.tuner.misreadings import warn
+from newuoa_tune.tuner.space import Params
+
+from . import host
 from .ensemble.responses import PROBABILITIES, VALUES
-from .fitting import host
+from .ensemble.scorer import PredictionScorer
+
+_PROBED_ROWS = 500
+
+
+@dataclass(frozen=True)
+class Metrics:
+    """What a search measures."""
+
+    scorers: Any
+    """The scorer, or one for each name."""
+    names: list[str]
+    """Empty for one metric, and for a callable, which reveals its names only with its scores."""
+    choose: Callable[[Sequence[str]], str]
+    """Picks the one to optimise."""
+    label: str | None
+    """What the reports call that one, unless it is its name."""
+    is_upside_down: bool
+
+
+def read_metrics(
+    search: Any, scorer: Any, named: Params | None, X: Any, y: Any, arguments: Params
+) -> tuple[Metrics, PredictionScorer]:
+    """The metrics, and what applies the optimised one to predictions."""
+    choose = partial(choose_metric, refit=search.refit, optimize=search.optimize)
+    metric = choose(names := list(named or ()))
+    if len(names) > 1 and search.optimize is None and metric != search.refit:
+        warn(f"Of the metrics {names}, {metric!r} is optimised. Name yours with optimize=.")
+    optimised = host.only(scorer, metric)
+    label = search.scoring if isinstance(search.scoring, str) else host.name_of(optimised)
+    key = search.refit if isinstance(search.refit, str) else metric
+    judge, is_wrong = PredictionScorer(optimised, key, X, y, arguments, None), False
+    if callable(search.scoring) or isinstance(search.scoring, dict):
+        rows = np.random.RandomState(0).permutation(host.count_rows(X))[:_PROBED_ROWS]
+        is_wrong = is_upside_down(judge, is_classifier(search), rows)
+    if is_wrong:
+        warn(
+            f"scoring rates wrong predictions above right ones, so the search looks for the worst "
+            f"{label or metric}. Change greater_is_better in make_scorer: it is False for a loss."
+        )
+    return Metrics(named or scorer, names, choose, label, is_wrong), judge
 
 
 def choose_metric(names: Sequence[str], refit: Any, optimize: str | None) -> str:
@@ -51,7 +96,7 @@ def check_scoring(scoring: Any, optimize: str | None) -> None:
                 )
 
 
-def is_upside_down(judge: Judge, has_classes: bool, rows: Any) -> bool:
+def is_upside_down(judge: PredictionScorer, has_classes: bool, rows: Any) -> bool:
     """Whether a scorer from `make_scorer` rates wrong predictions above the right ones.
 
     Other functions are not tried, since they may do anything with an estimator.

@@ -17,20 +17,14 @@ from newuoa_tune.insight.display import Summary, show_if_discarded
 from newuoa_tune.tuner.dimensions import Array, Indices
 from newuoa_tune.tuner.space import Params
 
-from . import results, stored
-from .checkpoint.state import State
-from .ensemble.gathering import gather
-from .ensemble.library import Ensemble
-from .ensemble.models import assemble
-from .fitting import host
-from .fitting.fold import refit_all
-from .fitting.tasks import Task
-from .loop import Loop
-from .plan import Plan
-from .report import failures
-from .report.findings import Findings
-from .report.progress import progress_bar
+from . import host
+from .checkpoint.state import State, resume
+from .delegation import PredictingSearch
+from .problem import validate
 from .report.summary import summarise
+from .result import Result, upgraded
+from .run.run import Run
+from .tasks import Task
 
 P = ParamSpec("P")
 
@@ -54,7 +48,7 @@ def _accept_param_distributions(init: Callable[P, None]) -> Callable[P, None]:
     return wrapper
 
 
-class NewuoaSearchCV(host.HostSearch):
+class NewuoaSearchCV(PredictingSearch):
     """Tune an estimator by cross-validation, choosing each candidate from the scores so far.
 
     It is used like scikit-learn's ``RandomizedSearchCV``, and has the same methods and attributes.
@@ -73,8 +67,9 @@ class NewuoaSearchCV(host.HostSearch):
     n_iter : int, default=30
         The number of candidates, including those restored from a checkpoint.
     batch_size : int or "auto", default="auto"
-        How many candidates are proposed at once. "auto" takes the fewest that keep the workers
-        busy. For a given batch size the results do not depend on `n_jobs`.
+        How many candidates may be under way at once. Each is proposed without the results of the
+        ``batch_size - 1`` before it. "auto" takes the fewest that keep the workers busy. For a
+        given batch size the results do not depend on `n_jobs`.
     initial_points : list of dicts, optional
         Settings to try first. A parameter that one leaves out gets the estimator's own value, or
         the nearest that the space has.
@@ -125,13 +120,28 @@ class NewuoaSearchCV(host.HostSearch):
         candidate ranks last. "raise" ends the search at the first error.
     return_train_score : bool, default=False
         Whether `cv_results_` also holds the scores on the training folds.
+    share_steps : bool, default=True
+        Fit a pipeline's leading steps once for each fold and each setting of those steps, and not
+        for every candidate. No score changes. The results take at most scikit-learn's
+        ``working_memory``, which is 1 GiB by default.
+    prefer_fast : bool, default=True
+        Of two equally promising settings, propose the one that fits faster. The cost is estimated
+        for boosters, forests and neural networks; with `max_time` it is measured, for any
+        estimator. The best score still wins.
+    refit_all_rows : bool, default=False
+        Refit a booster that stops early on every row, for a number of rounds taken from the folds.
+        Otherwise the refit also sets validation rows aside, and has a ``best_iteration_``.
+    checkpoint_tag : str, optional
+        A name for the version of your own code. The checkpoint then compares this, and not your
+        functions and the variables that they read. It still compares the data and the parameters.
 
     Attributes
     ----------
     cv_results_ : dict of arrays
         One row per candidate, in the order of proposal, with the columns of
         ``RandomizedSearchCV``. If `fit` is interrupted, it holds the finished candidates. A race
-        adds ``n_folds`` and ``dropped``; the mean of a dropped candidate is an estimate.
+        adds ``n_folds`` and ``dropped``; the mean of a dropped candidate is an estimate. Boosters
+        that stop early add ``mean_best_rounds``.
     best_estimator_ : estimator
         The best setting, or the ensemble, fitted on all of the data. Only with `refit`.
     best_params_ : dict
@@ -196,6 +206,7 @@ class NewuoaSearchCV(host.HostSearch):
     space_: Params | list[Params]
     n_splits_: int
     refit_time_: float
+    _facts: dict[str, Any]
 
     @_accept_param_distributions
     def __init__(
@@ -225,6 +236,10 @@ class NewuoaSearchCV(host.HostSearch):
         random_state: int | np.random.RandomState | None = None,
         error_score: float | Literal["raise"] = np.nan,
         return_train_score: bool = False,
+        share_steps: bool = True,
+        prefer_fast: bool = True,
+        refit_all_rows: bool = False,
+        checkpoint_tag: str | None = None,
     ) -> None:
         super().__init__(
             estimator,
@@ -252,6 +267,10 @@ class NewuoaSearchCV(host.HostSearch):
         self.method = method
         self.optimize = optimize
         self.random_state = random_state
+        self.share_steps = share_steps
+        self.prefer_fast = prefer_fast
+        self.refit_all_rows = refit_all_rows
+        self.checkpoint_tag = checkpoint_tag
 
     @property
     def param_distributions(self) -> Any:
@@ -285,17 +304,23 @@ class NewuoaSearchCV(host.HostSearch):
         self
         """
         deadline = time.monotonic() + (self.max_time or math.inf)
-        plan = Plan(self, X, y, params)
-        with plan.open() as state:
-            loop = plan.loop(state, deadline)
+        problem = validate(self, X, y, params)
+        context = problem.context
+        with resume(
+            problem.checkpoint, State(problem.seed, context.splits), problem.identity
+        ) as state:
+            run = Run(problem, state)
             self._forget_results()
-            self.space_ = plan.space.as_dicts()
-            self.scorer_ = plan.named_scorers or plan.fitter.scorer
+            self.space_, self.scorer_ = problem.space.as_dicts(), problem.metrics.scorers
             self.n_splits_ = len(state.splits)
             root = Task(self, host.callback_context(self))
-            with root.running(plan.X, plan.y, plan.fitter.arguments.hooks):
-                ensemble = self._search(plan, state, loop, root)
-                self._conclude(plan, loop, ensemble, root)
+            with root.running(context.X, context.y, context.arguments.hooks):
+                try:
+                    run.run(root, deadline)
+                finally:
+                    self.stop_reason_ = run.stop_reason
+                    for name, value in (run.result.attributes() if run.result else {}).items():
+                        setattr(self, name, value)
         return self
 
     def summary(self) -> Summary:
@@ -318,13 +343,13 @@ class NewuoaSearchCV(host.HostSearch):
         show_if_discarded(report, sys._getframe(1))
         return report
 
-    def _findings(self) -> Findings:
+    def _findings(self) -> Result:
         if not hasattr(self, "_facts"):
             raise NotFittedError("The search has no results yet; call its fit method first.")
-        return stored.findings(self)
+        return Result.from_facts(self._facts)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(stored.upgraded(state))
+        super().__setstate__(upgraded(state))
 
     def __sklearn_is_fitted__(self) -> bool:
         """A search that was cut short has results, but no model to predict with."""
@@ -335,68 +360,3 @@ class NewuoaSearchCV(host.HostSearch):
         for name in list(vars(self)):
             if name == "_facts" or (name.endswith("_") and name[0] != "_"):
                 delattr(self, name)
-
-    def _search(self, plan: Plan, state: State, loop: Loop, task: Task) -> Ensemble | None:
-        """Make all the fits on folds."""
-        bar = progress_bar(self.verbose, self.n_iter, len(loop.standings), loop.limits.deadline)
-        try:
-            with loop.pool.workers, bar as report:
-                if self.baseline and state.baseline is None:
-                    state.baseline = loop.score_untouched(task)
-                    state.save_baseline(state.baseline)
-                loop.standings.baseline = state.baseline if self.baseline else None
-                self.stop_reason_ = loop.run(task, report)
-                if loop.library is None:
-                    return None
-                gather(loop.library, state, loop.pool, loop.setting_of)
-            return loop.library.choose(plan.judge, state.splits)
-        except BaseException as error:
-            self.stop_reason_ = "error" if isinstance(error, Exception) else "interrupted"
-            raise
-        finally:
-            if len(loop.standings):
-                self._publish(plan, loop)
-
-    def _publish(self, plan: Plan, loop: Loop) -> None:
-        """Set the results that need no further fit and none of the user's code."""
-        standings = loop.standings
-        sides = ["test", "train"] if self.return_train_score else ["test"]
-        filler = math.nan if self.error_score == "raise" else self.error_score
-        settings = list(map(loop.setting_of, standings.candidates))
-        self.cv_results_ = results.tabulate(standings, settings, sides, filler, self.race)
-        self.multimetric_ = bool(standings.metrics)
-        self._facts = stored.facts(plan, loop)
-        if standings.baseline is not None:
-            self.baseline_score_ = standings.mean(standings.baseline)
-        has_fit = any(candidate.n_fitted for candidate in standings.candidates)
-        if has_fit and not callable(self.refit) and (self.refit or not self.multimetric_):
-            self._choose(results.best_row(self.cv_results_, standings))
-            self.best_score_ = self.cv_results_[f"mean_test_{standings.metric}"][self.best_index_]
-
-    def _choose(self, row: int) -> None:
-        self.best_index_ = row
-        self.best_params_ = self.cv_results_["params"][row]
-
-    def _conclude(self, plan: Plan, loop: Loop, ensemble: Ensemble | None, task: Task) -> None:
-        failures.require_a_fit(loop.standings, self.checkpoint)
-        failures.warn_of_failures(loop.standings)
-        if callable(self.refit):
-            self._choose(results.picked_row(self.cv_results_, self.refit))
-        if not self.refit:
-            return
-        rows = [self.best_index_]
-        if ensemble is not None:
-            rows = [loop.standings.numbers.index(number) for number in ensemble.numbers]
-            self.ensemble_indices_, self.ensemble_weights_ = np.array(rows), ensemble.weights
-            self.ensemble_score_ = ensemble.score
-            self.oof_predictions_, self.oof_rows_ = ensemble.predictions, ensemble.rows
-        settings, start = [self.cv_results_["params"][row] for row in rows], time.perf_counter()
-        n_jobs = 1 if self.fit_timeout else self.n_jobs  # joblib's workers would stay behind
-        models = refit_all(plan.fitter, plan.X, plan.y, settings, task, n_jobs)
-        self.refit_time_ = time.perf_counter() - start
-        members = {f"candidate_{row}": model for row, model in zip(rows, models, strict=True)}
-        self.best_estimator_ = (
-            models[0] if ensemble is None else assemble(members, ensemble, plan.y)
-        )
-        if hasattr(self.best_estimator_, "feature_names_in_"):
-            self.feature_names_in_ = self.best_estimator_.feature_names_in_

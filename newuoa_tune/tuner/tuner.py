@@ -223,6 +223,11 @@ class Tuner:
         setting = self._space.nest(params)
         return point, setting, rule is not None and not rule.accepts(setting)
 
+    def _mark_pending(self, params: Mapping[str, Any]) -> None:
+        """Count a setting as handed out, as if `ask` had returned it."""
+        point = self._space.locate(params, "params")
+        self._pending[point.tobytes()] = point
+
     @property
     def _first_wave(self) -> int:
         """How many settings can be handed out before a result would make a difference."""

@@ -1,7 +1,6 @@
 """race=True drops hopeless candidates early, and everything else understands it."""
 
 import json
-from collections import Counter
 
 import numpy as np
 import pytest
@@ -11,7 +10,6 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import FitFailedWarning
 from sklearn.model_selection import (
     GroupKFold,
-    KFold,
     LeaveOneOut,
     RepeatedKFold,
     ShuffleSplit,
@@ -19,9 +17,6 @@ from sklearn.model_selection import (
 )
 from sklearn.svm import SVC
 
-from newuoa_sklearn.candidates import Fold
-from newuoa_sklearn.fitting.pool import Pool, Run, filling_batch_size
-from newuoa_sklearn.fitting.tasks import Task
 from newuoa_tune import NewuoaSearchCV, Real, Tuner
 
 
@@ -170,38 +165,6 @@ def test_jobs_do_not_change_the_results(backend, n_jobs, batch_size):
     with parallel_config(backend):
         parallel = raced(n_jobs=n_jobs, batch_size=batch_size).fit(ROWS)
     assert_same_results(parallel, raced(batch_size=batch_size).fit(ROWS))
-
-
-FOLD = Fold(1.0, None, 0.0, 0.0, None, fitted=True)
-
-
-class Rounds:
-    """Workers that note the fits of each round."""
-
-    def __init__(self, count):
-        self.count, self.rounds = count, []
-
-    def run(self, jobs):
-        self.rounds.append([key for key, _ in jobs])
-        return [(key, FOLD) for key in self.rounds[-1]]
-
-
-@pytest.mark.parametrize("workers", [2, 5, 6, 8, 16])
-@pytest.mark.parametrize("lengths", [(1, 1), (1, 5), (2, 5), (5, 5)])
-def test_the_workers_are_kept_busy(workers, lengths):
-    size = filling_batch_size(workers, 5, race=True)
-    needs = {number: lengths[number % 2] for number in range(size)}
-    runs = {
-        number: Run({}, [[0], [1], [2, 3, 4]], lambda folds, need=need: len(folds) >= need)
-        for number, need in needs.items()
-    }
-    pool = Pool(Rounds(workers), list(KFold(5).split(ROWS)))
-    outcomes = dict(pool.score(runs, lambda number: True, Task()))
-    assert {number: folds.count(FOLD) for number, folds in outcomes.items()} == needs
-    assert set(Counter(key for keys in pool.workers.rounds for key in keys).values()) == {1}
-    waves = sum(-(-len(keys) // workers) for keys in pool.workers.rounds)
-    assert waves <= -(-5 * size // workers)  # never more than without a race
-    assert workers > 2 or waves == -(-sum(lengths) // 2)
 
 
 def test_a_resumed_race_ends_as_an_unbroken_one(path, fits):

@@ -6,22 +6,13 @@ import pytest
 from joblib import parallel_config
 from search_support import ROWS, assert_same_results, bowl_search, process_id
 
-from newuoa_sklearn.fitting.pool import filling_batch_size
 from newuoa_tune import NewuoaSearchCV, Tuner
-
-
-@pytest.mark.parametrize(
-    ("workers", "folds", "size"),
-    [(1, 4, 1), (2, 4, 1), (1, 5, 2), (2, 5, 2), (5, 5, 1), (8, 5, 3), (8, 1, 8), (64, 5, 12)],
-)
-def test_automatic_batches_fill_the_workers(workers, folds, size):
-    assert filling_batch_size(workers, folds) == size
 
 
 def test_the_automatic_batch_follows_the_configured_backend():
     with parallel_config("threading", n_jobs=12):
         automatic = bowl_search(n_iter=16).fit(ROWS)
-    assert_same_results(automatic, bowl_search(n_iter=16, batch_size=4).fit(ROWS))
+    assert_same_results(automatic, bowl_search(n_iter=16, batch_size=8).fit(ROWS))
 
 
 @pytest.mark.parametrize("batch_size", [1, 4, 50])

@@ -1,7 +1,7 @@
 """Reduce values to digests, as version 1 of the checkpoint does.
 
 No pickle, module path or memory address enters a digest. Users' files hold these digests, so none
-of them may ever change: `strict` builds the later version on top.
+of them may ever change: `strict` and `exact` build the later versions on top.
 """
 
 from __future__ import annotations
@@ -55,6 +55,8 @@ class Reader:
         self.given: dict[str, str] = {}
         self.defaults: dict[str, str] = {}
         self.code: dict[str, str] = {}
+        self.functions: set[str] = set()
+        """The paths under which all belongs to code: what it encloses or reads."""
         self._ancestors: set[int] = set()
 
     def record(self, value: Any, path: str, notes: dict[str, str]) -> None:
@@ -86,6 +88,7 @@ class Reader:
         if inspect.ismethod(value):
             return "method " + combine(each(enumerate([value.__func__, value.__self__])))
         if inspect.isfunction(value):
+            self.functions.add(path)
             if is_users(value):
                 self.code[path] = combine(instructions(value.__code__))
             return f"callable {value.__name__} {combine(each(_captured(value)))}"
@@ -95,13 +98,16 @@ class Reader:
             return content(value)
         return self._object(value, path, notes)
 
+    def _has_no_effect(self, kind: type, name: str) -> bool:
+        return name in NO_EFFECT
+
     def _object(self, value: Any, path: str, notes: dict[str, str]) -> str:
         kind: type = type(value)
         if callable(value) and is_users(kind.__call__):
             self.code[path] = combine(instructions(kind.__call__.__code__))
         defaults = constructor_defaults(kind)
         for name, item in parameters(value, defaults).items():
-            if name in NO_EFFECT:
+            if self._has_no_effect(kind, name):
                 continue
             default = defaults.get(name, inspect.Parameter.empty)
             is_default = default is not inspect.Parameter.empty and digest(default) == digest(item)

@@ -17,7 +17,16 @@ from newuoa_tune.tuner.space import Params, Space
 from ..candidates import Candidate, Defeat, Failure, Fold, Prediction, Predictions, Scores
 
 
-def outline(dimension: Dimension) -> list[Any]:
+def outlines(space: Space) -> Params:
+    """The space's part of a fingerprint's inputs."""
+    return {
+        f"space.{index}.{name}": _outline(dimension)
+        for index, subspace in enumerate(space.leaves())
+        for name, dimension in subspace.items()
+    }
+
+
+def _outline(dimension: Dimension) -> list[Any]:
     """What identifies a dimension, in terms that do not depend on how its class is written."""
     if isinstance(dimension, Real | Integer):
         return ["range", dimension.low, dimension.high, bool(dimension.log), dimension.step]
@@ -39,22 +48,26 @@ def check_seal(record: Any) -> None:
 
 def write_predictions(predictions: Predictions) -> list[Any]:
     return [
-        [fold, method, values.shape, base64.b64encode(values.astype("<f8").tobytes()).decode()]
-        for fold, (method, values) in predictions.items()
+        [fold, method, values.shape, _encoded(values.astype("<f8").tobytes()), is_faithful]
+        for fold, (method, values, is_faithful) in predictions.items()
     ]
 
 
 def read_predictions(record: Any) -> Predictions:
     return {
-        fold: Prediction(method, np.frombuffer(base64.b64decode(text), "<f8").reshape(shape))
-        for fold, method, shape, text in record
+        fold: Prediction(method, np.frombuffer(base64.b64decode(text), "<f8").reshape(shape), *more)
+        for fold, method, shape, text, *more in record
     }
 
 
 def write_rows(rows: Any) -> str:
     """Pack row numbers. The steps between them are mostly 1, which compresses well."""
     steps = np.diff(np.asarray(rows, dtype=np.int64), prepend=0).astype("<i8")
-    return base64.b64encode(zlib.compress(steps.tobytes())).decode()
+    return _encoded(zlib.compress(steps.tobytes()))
+
+
+def _encoded(content: bytes) -> str:
+    return base64.b64encode(content).decode()
 
 
 def read_rows(text: str) -> Any:
@@ -89,7 +102,7 @@ def read_candidate(record: Any, space: Space) -> Candidate:
     params = _read_params(record["params"], record["subspace"], space)
     folds = read_folds(record["folds"])
     defeat = Defeat(*record["defeat"]) if record.get("defeat") else None
-    if not any(folds) or (defeat and defeat.leader not in range(batch)):
+    if not any(folds) or (defeat and defeat.leader not in range(number)):
         raise ValueError("bad race")
     return Candidate(number, batch, params, folds, defeat, bool(record.get("untouched")))
 
@@ -141,6 +154,8 @@ def _write_fold(fold: Fold) -> dict[str, Any]:
         "score_time": fold.score_time,
         "fitted": fold.fitted,
         "error": fold.failure,
+        "rounds": dict(fold.rounds),
+        "saved_time": fold.saved_time,
     }
 
 
@@ -152,6 +167,8 @@ def _read_fold(record: Any) -> Fold:
         float(record["score_time"]),
         None if record["error"] is None else Failure(*map(str, record["error"])),
         bool(record["fitted"]),
+        rounds={prefix: float(rounds) for prefix, rounds in record.get("rounds", {}).items()},
+        saved_time=float(record.get("saved_time", 0.0)),
     )
 
 

@@ -40,6 +40,8 @@ class StrictReader(Reader):
         super().__init__()
         self.unordered: dict[str, str] = {}
         self.unread: list[str] = []
+        self.stored: set[str] = set()
+        """The attributes of the user's objects that are not arguments of their constructors."""
         self._is_live = False  # whether estimators are used as they are, and not cloned
 
     def _compound(self, value: Any, path: str, notes: dict[str, str]) -> str:
@@ -68,6 +70,7 @@ class StrictReader(Reader):
             self._note_methods(value, path)
         elif is_users(value):
             self.code[path] = combine(instructions(value.__code__))
+        self.functions.add(path)
         self._record_live(dict(_reached(value)), path, notes)
         library = (getattr(value, "__module__", None) or type(value).__module__).partition(".")[0]
         is_own = is_users(inspect.unwrap(value)) or (isinstance(value, type) and _is_own(value))
@@ -90,9 +93,12 @@ class StrictReader(Reader):
                 self._give_up(value, path)
             return super()._object(value, path, notes)
         try:
-            self._record_live(_state(value), path, notes)
+            self._record_live(state := _state(value), path, notes)
         except Exception:  # an object may refuse to be pickled in any way
             return self._give_up(value, path)
+        if _is_own(kind) and not is_estimator:
+            names = (name for name in state if str(name).lstrip("_") not in arguments)
+            self.stored |= {f"{path}.{name}" for name in names}
         return f"object {kind.__name__}"
 
     def _record_live(self, parts: Mapping[Any, Any], path: str, notes: dict[str, str]) -> None:

@@ -11,12 +11,12 @@ import numpy as np
 from sklearn.base import is_classifier, is_regressor
 from sklearn.linear_model import GammaRegressor, PoissonRegressor, TweedieRegressor
 from sklearn.model_selection import FixedThresholdClassifier, TunedThresholdClassifierCV
-from sklearn.pipeline import Pipeline
 from sklearn.utils.multiclass import type_of_target
 
-from ..fitting import host
-from .judge import Judge
+from .. import host
+from ..estimators import last_step
 from .responses import DECISIONS, PROBABILITIES, VALUES, Responses
+from .scorer import PredictionScorer
 
 _USUAL_SCORES = ("sklearn", "xgboost", "lightgbm", "catboost")  # accuracy or R², but for these:
 _DEVIANCE_SCORES = (GammaRegressor, PoissonRegressor, TweedieRegressor)
@@ -38,7 +38,7 @@ def classes_of(models: Sequence[Any], y: Any) -> Any:
     return np.unique(np.asarray(y))
 
 
-def responses_for(models: Sequence[Any], judge: Judge, rows: Any) -> Responses:
+def responses_for(models: Sequence[Any], judge: PredictionScorer, rows: Any) -> Responses:
     """What to average. `models` has one of each kind that the space makes; `rows` are a fold's."""
     judge, classes = judge.on(rows), judge.classes
     methods = [VALUES] if classes is None else [PROBABILITIES, DECISIONS]
@@ -54,7 +54,7 @@ def responses_for(models: Sequence[Any], judge: Judge, rows: Any) -> Responses:
     return responses
 
 
-def _objection(judge: Judge, method: str) -> AttributeError | None:
+def _objection(judge: PredictionScorer, method: str) -> AttributeError | None:
     """What the scorer misses in a model that has nothing but this method and `predict`."""
     count = len(judge.y)
     if judge.classes is None:
@@ -76,9 +76,7 @@ def _objection(judge: Judge, method: str) -> AttributeError | None:
 
 
 def _check_model(model: Any, responses: Responses, scorer: Any) -> None:
-    last = model
-    while isinstance(last, Pipeline):
-        last = last[-1]
+    last = last_step(model)
     name, method = type(last).__name__, responses.method_of(model)
     if method is None:
         wanted = " or ".join(responses.methods)

@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from newuoa_tune.tuner.dimensions import Array, Indices
-from newuoa_tune.tuner.misreadings import warn
 
 from ..candidates import Candidate, Prediction, Predictions, Split, row_numbers
-from ..standings import Standings
-from .judge import Judge
+from ..run.standings import Standings
 from .responses import MIXED, PROBABILITIES, squashed
+from .scorer import PredictionScorer
 from .selection import choose_weights, library_size
+
+_ROUNDING = 1e-6  # boosters predict, and so are scored, in single precision
+
+
+class NoEnsemble(Exception):
+    """Why the best candidate is returned in place of an ensemble, as a clause."""
 
 
 @dataclass(frozen=True)
@@ -38,8 +42,10 @@ class Library:
     """Holds the predictions of a bounded number of candidates: the best complete ones."""
 
     def __init__(self, size: int, standings: Standings) -> None:
-        self._size, self._standings = size, standings
+        self._size, self.standings = size, standings
         self._held: dict[int, Predictions] = {}
+        self.best_alone: Ensemble | None = None
+        """After `choose`, the best candidate as an ensemble of one, if it has predictions."""
 
     def offer(self, number: int, predictions: Predictions) -> bool:
         """Take a finished candidate's predictions, and return whether they are kept."""
@@ -52,56 +58,87 @@ class Library:
         """The leaders whose predictions have not been offered, as after a resume."""
         return [candidate for candidate in self._leaders() if candidate.number not in self._held]
 
-    def choose(self, judge: Judge, splits: Sequence[Split]) -> Ensemble | None:
-        """Choose the ensemble. This empties the library, so as not to hold its rows twice."""
-        folds = np.flatnonzero(self._standings.counted).tolist()
-        tests = [row_numbers(splits[fold][1]) for fold in folds]
-        rows = np.concatenate(tests)
-        order = np.argsort(rows, kind="stable")
-        joined = {}
-        for candidate in self._leaders():
+    def choose(self, scorer: PredictionScorer, splits: Sequence[Split]) -> Ensemble:
+        """Choose the ensemble. This empties the library, so as not to hold its rows twice.
+
+        Raises `NoEnsemble` unless it is at least as good on the folds as the best candidate.
+        """
+        folds = np.flatnonzero(self.standings.counted).tolist()
+        tested = _TestedRows(scorer, [row_numbers(splits[fold][1]) for fold in folds])
+        joined, leaders = dict[int, Prediction](), self._leaders()
+        for candidate in leaders:
             if (parts := self._held.pop(candidate.number)).keys() >= set(folds):
-                values = np.concatenate([parts[fold].values for fold in folds])[order]
-                joined[candidate.number] = Prediction(parts[folds[0]].method, values)
-        if not self._standings.leaders():
-            return None
-        if not joined:
-            warn(
-                "ensemble_size: there is no ensemble, since no candidate has both a score and "
-                "finite predictions on every fold. The best one is refitted alone.",
-            )
-            return None
+                joined[candidate.number] = tested.join([parts[fold] for fold in folds])
+        if not leaders or (first := joined.get(leaders[0].number)) is None:
+            raise NoEnsemble("that lacks a score or finite predictions on some fold")
+        best = self.standings.mean(leaders[0])
+        self.best_alone = Ensemble(
+            [leaders[0].number], np.ones(1), first.method, best, tested.rows, first.values[None]
+        )
+        if not first.is_faithful:
+            raise NoEnsemble(unfaithful(first.method))
+        joined = {number: found for number, found in joined.items() if found.is_faithful}
+        # The folds together are quicker to score, but a metric such as the AUC may differ there.
+        for score in (tested.pooled_score, tested.mean_score):
+            try:
+                ensemble = self._select(joined, tested, score)
+            except Exception as error:  # of the user's scorer; it must not cost the search
+                raise NoEnsemble(
+                    f"scoring raised on the out-of-fold predictions: {error!r}"
+                ) from error
+            if ensemble.score >= best - _ROUNDING * abs(best):
+                return ensemble
+        raise NoEnsemble(
+            f"the ensemble scores {ensemble.score:.4g} on the folds, and that candidate {best:.4g}"
+        )
+
+    def _select(
+        self,
+        joined: dict[int, Prediction],
+        tested: _TestedRows,
+        score: Callable[[str, Array], float],
+    ) -> Ensemble:
         methods = [prediction.method for prediction in joined.values()]
         method = methods[0] if len(set(methods)) == 1 else MIXED
         library = [squashed(p) if method == MIXED else p.values for p in joined.values()]
-
-        pooled = judge.on(rows[order])
-        truth = pooled.truth() if method in (PROBABILITIES, MIXED) else None
-        try:
-            weights = choose_weights(library, partial(pooled, method), truth, self._size)
-        except Exception as error:  # of the user's scorer; it must not cost the search
-            weights = np.eye(len(library))[0]
-            warn(
-                "ensemble_size: the search predicts with its best candidate alone, since scoring "
-                f"raised on the predictions of all folds together: {error!r}",
-            )
+        truth = tested.pooled.truth() if method in (PROBABILITIES, MIXED) else None
+        weights = choose_weights(library, partial(score, method), truth, self._size)
         members = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
         if method == MIXED and all(methods[i] == PROBABILITIES for i in members):
             method = PROBABILITIES
         predictions = np.array([library[i] for i in members])
-        mean = np.tensordot(weights[members], predictions, axes=1)[np.argsort(order)]
-        score = _mean_score(judge, method, mean, tests)
+        mean = tested.mean_score(method, np.tensordot(weights[members], predictions, axes=1))
         numbers = [list(joined)[i] for i in members]
-        return Ensemble(numbers, weights[members], method, score, rows[order], predictions)
+        return Ensemble(numbers, weights[members], method, mean, tested.rows, predictions)
 
     def _leaders(self) -> list[Candidate]:
-        return self._standings.leaders()[: library_size(self._size)]
+        return self.standings.leaders()[: library_size(self._size)]
 
 
-def _mean_score(judge: Judge, method: str, values: Array, tests: list[Indices]) -> float:
-    """The mean over the folds, of values that come fold by fold. NaN if the scorer raises."""
-    parts = np.split(values, np.cumsum([len(test) for test in tests[:-1]], dtype=int))
-    try:
-        return float(np.mean([judge.on(t)(method, p) for t, p in zip(tests, parts, strict=True)]))
-    except Exception:
-        return math.nan
+def unfaithful(method: str) -> str:
+    return (
+        f"a mean of {method} cannot reproduce the model, whose predict does not follow its "
+        f"{method}, as with a threshold of its own or SVC(probability=True)"
+    )
+
+
+class _TestedRows:
+    """The test rows of all folds, sorted, and the scores of predictions for them."""
+
+    def __init__(self, scorer: PredictionScorer, tests: list[Indices]) -> None:
+        rows = np.concatenate(tests)
+        self._order = np.argsort(rows, kind="stable")
+        self.rows = rows[self._order]
+        self.pooled = scorer.on(self.rows)
+        places = np.split(np.argsort(self._order), np.cumsum([len(test) for test in tests])[:-1])
+        self._folds = list(zip(map(scorer.on, tests), places, strict=True))
+
+    def join(self, parts: list[Prediction]) -> Prediction:
+        values = np.concatenate([part.values for part in parts])[self._order]
+        return Prediction(parts[0].method, values, all(part.is_faithful for part in parts))
+
+    def pooled_score(self, method: str, values: Array) -> float:
+        return self.pooled(method, values)
+
+    def mean_score(self, method: str, values: Array) -> float:
+        return float(np.mean([scorer(method, values[rows]) for scorer, rows in self._folds]))

@@ -1,4 +1,4 @@
-"""The fitted ensemble: scikit-learn's voting estimators, or ours where those cannot hold it.
+"""The ensembles that scikit-learn's voting estimators cannot hold.
 
 Users' pickles name the classes of this module, so they must stay here.
 """
@@ -6,40 +6,44 @@ Users' pickles name the classes of this module, so they must stay here.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator, ClassifierMixin, MetaEstimatorMixin, RegressorMixin, clone
-from sklearn.ensemble import VotingClassifier, VotingRegressor
-from sklearn.preprocessing import LabelEncoder
+from sklearn.base import (
+    BaseEstimator,
+    ClassifierMixin,
+    MetaEstimatorMixin,
+    RegressorMixin,
+    is_classifier,
+)
 from sklearn.utils import Bunch
+from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from newuoa_tune.tuner.dimensions import Array
 
+from .. import host
 from ..candidates import Prediction
-from .library import Ensemble
-from .responses import (
-    DECISIONS,
-    MIXED,
-    PROBABILITIES,
-    VALUES,
-    as_decisions,
-    labels,
-    squashed,
-    unwrapped,
-)
+from ..estimators import unfitted_copy
+from ..fitting.answers import sorted_answer
+from .responses import DECISIONS, PROBABILITIES, VALUES, as_decisions, labels, squashed, unwrapped
 
 
 class _Mean(MetaEstimatorMixin, BaseEstimator):
-    """Named estimators and their weights, as the voting estimators have them."""
+    """Named estimators and their weights. Each gets data of its own, which it may overwrite."""
 
-    def __init__(self, estimators: list[tuple[str, Any]], *, weights: Sequence[float]) -> None:
+    def __init__(
+        self, estimators: list[tuple[str, Any]], *, weights: Sequence[float] | Array
+    ) -> None:
         self.estimators = estimators
         self.weights = weights
 
     def fit(self, X: Any, y: Any, **params: Any) -> Any:
-        return _filled(self, [clone(model).fit(X, y, **params) for _, model in self.estimators])
+        members = [unfitted_copy(model) for _, model in self.estimators]
+        for member in members:
+            member.fit(host.private_copy(X), host.private_copy(y), **params)
+        return fill(self, members)
 
     @property
     def n_features_in_(self) -> int:
@@ -50,15 +54,18 @@ class _Mean(MetaEstimatorMixin, BaseEstimator):
         check_is_fitted(self)
         return vars(self)["estimators_"]
 
+    def _answers(self, method: str, X: Any) -> list[Any]:
+        return [sorted_answer(member, method, host.private_copy(X)) for member in self._members]
+
     def _mean(self, answers: list[Any]) -> Array:
         return np.average(answers, axis=0, weights=self.weights)
 
 
 class MeanRegressor(RegressorMixin, _Mean):
-    """The weighted mean of regressors whose target has columns."""
+    """The weighted mean of regressors, which may predict several columns."""
 
     def predict(self, X: Any) -> Array:
-        return self._mean([unwrapped(np.asarray(member.predict(X))) for member in self._members])
+        return self._mean([unwrapped(np.asarray(answer)) for answer in self._answers(VALUES, X)])
 
 
 class MeanClassifier(ClassifierMixin, _Mean):
@@ -71,49 +78,58 @@ class MeanClassifier(ClassifierMixin, _Mean):
     classes_: Any
 
     def __init__(
-        self, estimators: list[tuple[str, Any]], *, weights: Sequence[float], squash: bool = False
+        self,
+        estimators: list[tuple[str, Any]],
+        *,
+        weights: Sequence[float] | Array,
+        squash: bool = False,
     ) -> None:
         super().__init__(estimators, weights=weights)
         self.squash = squash
 
     def decision_function(self, X: Any) -> Array:
         if not self.squash:
-            return self._mean([member.decision_function(X) for member in self._members])
+            return self._mean(self._answers(DECISIONS, X))
         shares = []
         for member in self._members:
             method = PROBABILITIES if hasattr(member, PROBABILITIES) else DECISIONS
-            shares.append(squashed(Prediction(method, getattr(member, method)(X))))
+            shares.append(
+                squashed(Prediction(method, sorted_answer(member, method, host.private_copy(X))))
+            )
         return as_decisions(self._mean(shares))
+
+    @available_if(lambda self: all(hasattr(model, PROBABILITIES) for _, model in self.estimators))
+    def predict_proba(self, X: Any) -> Array:
+        return self._mean(self._answers(PROBABILITIES, X))
 
     def predict(self, X: Any) -> Any:
         decisions = self.decision_function(X)
         return labels(self.classes_, decisions)
 
 
-def assemble(members: dict[str, Any], ensemble: Ensemble, y: Any) -> Any:
-    """The estimator that averages an ensemble's fitted members.
+class MeanProbabilityClassifier(ClassifierMixin, _Mean):
+    """The weighted mean of classifiers' probabilities, whatever order each gives its classes."""
 
-    The voting estimators' own `fit` is not called. It passes on nothing but sample weights, and it
-    renames the classes, which a member's `class_weight` would not know.
-    """
-    named = [(name, clone(member)) for name, member in members.items()]
-    method, weights = ensemble.method, ensemble.weights.tolist()
-    if method == VALUES:
-        kind = VotingRegressor if np.asarray(y).ndim == 1 else MeanRegressor
-        model = kind(named, weights=weights)
-    elif method == PROBABILITIES:
-        model = VotingClassifier(named, voting="soft", weights=weights)
-        model.le_ = LabelEncoder().fit(next(iter(members.values())).classes_)
-    else:
-        model = MeanClassifier(named, weights=weights, squash=method == MIXED)
-    return _filled(model, list(members.values()))
+    classes_: Any
+
+    def predict_proba(self, X: Any) -> Array:
+        return self._mean(self._answers(PROBABILITIES, X))
+
+    def predict(self, X: Any) -> Any:
+        shares = self.predict_proba(X)
+        return labels(self.classes_, shares)
 
 
-def _filled(model: Any, members: list[Any]) -> Any:
+def fill(model: Any, members: list[Any]) -> Any:
+    """Make an ensemble fitted, with members that are."""
     model.estimators_ = members
     names = (name for name, _ in model.estimators)
     model.named_estimators_ = Bunch(**dict(zip(names, members, strict=True)))
-    for attribute in ("classes_", "feature_names_in_"):
-        if hasattr(members[0], attribute):
-            setattr(model, attribute, getattr(members[0], attribute))
+    if is_classifier(model):
+        model.classes_ = np.sort(members[0].classes_)
+    if hasattr(members[0], "feature_names_in_"):
+        model.feature_names_in_ = members[0].feature_names_in_
+    with suppress(Exception):  # boosters raise all kinds of errors where they have none
+        shares = np.array([member.feature_importances_ for member in members], dtype=float)
+        model.feature_importances_ = np.average(shares, axis=0, weights=model.weights)
     return model

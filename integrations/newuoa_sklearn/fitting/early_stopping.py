@@ -1,205 +1,383 @@
 """Give a booster that stops early its validation rows, out of the rows that it is fitted on.
 
-XGBoost, LightGBM and CatBoost are known by the modules of a model's classes, and never imported.
+While a model is fitted, a `BoosterStandIn` takes the place of each such booster, or of the pipeline
+that ends in it. It is gone from the fitted model.
 """
 
 from __future__ import annotations
 
-import copy
+import dis
+import functools
 import inspect
-import math
-import sys
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
-from functools import partial
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator, clone, is_classifier
-from sklearn.frozen import FrozenEstimator
-from sklearn.pipeline import Pipeline
-from sklearn.utils import _safe_indexing
+from sklearn.base import is_classifier
+from sklearn.utils import _safe_indexing, get_tags
+from sklearn.utils.class_weight import compute_sample_weight
+from sklearn.utils.metadata_routing import get_routing_for_object
+from sklearn.utils.validation import check_is_fitted
 
-from newuoa_tune.tuner.dimensions import Mask, is_number
+from newuoa_tune.tuner.dimensions import Indices, Mask
 from newuoa_tune.tuner.space import Params
 
-from ..candidates import Split, row_numbers
-from . import host
-from .patching import intercepted
-
-_SHARE = 0.15  # of the rows, or of the groups
-_PATIENCES = (
-    *("early_stopping_rounds", "early_stopping_round", "early_stopping", "n_iter_no_change"),
-    *("od_wait", "od_pval", "use_best_model"),
+from .. import host
+from ..estimators import (
+    is_estimator,
+    is_pipeline,
+    last_step,
+    predicting_parts,
+    predictors,
+    replace_part,
+    transformed,
+    unfitted_copy,
 )
-# What each library calls the validation rows' part of an argument that has an entry for each row.
-_PER_ROW = {
-    "xgboost": {"sample_weight": "sample_weight_eval_set", "base_margin": "base_margin_eval_set"},
-    "lightgbm": {"sample_weight": "eval_sample_weight", "init_score": "eval_init_score"},
-    "catboost": {"sample_weight": "weight", "baseline": "baseline"},
-}
+from .boosters import Adapter, adapter_of
+from .boosters.adapter import Validation
+from .holdout import choose_validation_rows
 
+Rounds = dict[str, float]
+"""The best number of rounds of each booster, by the prefix of its parameters."""
+HeldRows = tuple[Any, Any, Params]
+"""The features and the target of the validation rows, and their part of the booster's arguments."""
 
-def library_of(model: Any) -> str | None:
-    libraries = (kind.__module__.partition(".")[0] for kind in type(model).__mro__)
-    return next((library for library in libraries if library in _PER_ROW), None)
-
-
-def asks(booster: Any, arguments: Params) -> bool:
-    """Whether a model is a booster that is to stop early. The arguments may have prefixes."""
-    if library_of(booster) is None:
-        return False
-    settings = [*booster.get_params().items(), *_bare(arguments).items()]
-    callbacks = [c for name, value in settings if name == "callbacks" for c in value or ()]
-    return any(
-        (name in _PATIENCES and (value is True or (is_number(value) and value > 0)))
-        or (name == "od_type" and value == "Iter")
-        for name, value in settings
-    ) or any(map(_stops, callbacks))
-
-
-def _stops(callback: Any) -> bool:
-    return any("EarlyStopping" in kind.__name__ for kind in type(callback).__mro__)
-
-
-def _bare(arguments: Params) -> Params:
-    return {n.rpartition("__")[2]: value for n, value in arguments.items() if value is not None}
+_MOST_MEMBERS = 10_000  # a larger array of objects holds data, and no estimators
 
 
 @dataclass(frozen=True)
-class Holdout:
-    """How validation rows are set aside: as the search's own folds set test rows aside."""
+class Stopping:
+    """How the boosters of a search stop early."""
 
     groups: Any
+    """Of the rows that are being fitted."""
     is_ordered: bool
+    metric: str | None
+    """What the search optimises, by the name of scikit-learn's function without "_score"."""
+    fixed_rounds: Mapping[str, int] | None = None
+    """For a refit on all rows: the rounds to train for, without validation, by prefix."""
 
-    @classmethod
-    def like(cls, splits: Sequence[Split], groups: Any) -> Holdout:
-        """Time has an order if every fold tests on rows that follow its training rows."""
-        numbered = ((row_numbers(train), row_numbers(test)) for train, test in splits)
-        is_ordered = all(
-            train.max(initial=-1) < test.min(initial=sys.maxsize) for train, test in numbered
+    def on(self, rows: Any) -> Stopping:
+        return self if self.groups is None else replace(self, groups=np.asarray(self.groups)[rows])
+
+    def validation_rows(self, booster: Any, X: Any, y: Any, arguments: Params) -> Mask:
+        classes = y if is_classifier(booster) and np.size(np.asarray(y)) == len(y) else None
+        groups = _adapter(booster).query_of_each_row(X, unprefixed(arguments))
+        if groups is None and self.groups is not None and len(self.groups) == len(y):
+            groups = self.groups  # a wrapper may hand on only some rows
+        return choose_validation_rows(len(y), classes, groups, self.is_ordered)
+
+
+def unprefixed(arguments: Params) -> Params:
+    return {n.rpartition("__")[2]: value for n, value in arguments.items() if value is not None}
+
+
+def stopping_boosters(model: Any, arguments: Params) -> Iterator[tuple[Adapter, Any]]:
+    """The boosters that make a model's predictions, and are asked to stop early."""
+    for _, part in predictors(model):
+        if (adapter := adapter_of(part)) and adapter.is_asked_to_stop(part, unprefixed(arguments)):
+            yield adapter, part
+
+
+def needs_validation_rows(booster: Any, arguments: Params) -> bool:
+    adapter, given = adapter_of(booster), unprefixed(arguments)
+    return bool(
+        adapter
+        and adapter.stops_early(booster, given)
+        and not adapter.has_validation_data(booster, given)
+    )
+
+
+def fit_with_stopping(
+    model: Any, X: Any, y: Any, arguments: Params, stopping: Stopping | None, prefix: str = ""
+) -> tuple[Any, Rounds]:
+    """Fit a model of the search's own. Returns the fitted model, and its boosters' rounds."""
+    if stopping is None or not any(stopping_boosters(model, arguments)):
+        model.fit(*((X,) if y is None else (X, y)), **arguments)
+        return model, {}
+    model = _with_stand_ins(model, unprefixed(arguments), stopping, prefix)
+    model.fit(X, y, **arguments)
+    found: dict[str, list[int]] = defaultdict(list)
+    model = _without_stand_ins(model, found, {})
+    return model, {prefix: float(np.mean(rounds)) for prefix, rounds in found.items()}
+
+
+def _with_stand_ins(model: Any, given: Params, stopping: Stopping, prefix: str) -> Any:
+    if adapter := adapter_of(booster := last_step(model)):
+        if not adapter.is_asked_to_stop(booster, given):
+            return model
+        return BoosterStandIn(model, stopping, list(predictors(model, prefix))[-1][0])
+    for name, part in predicting_parts(model):
+        if (new := _with_stand_ins(part, given, stopping, f"{prefix}{name}__")) is not part:
+            replace_part(model, name, new)
+    return model
+
+
+def _without_stand_ins(value: Any, found: dict[str, list[int]], done: dict[int, Any]) -> Any:
+    """Take the stand-ins out again, wherever a wrapper has stored its fitted copies of them."""
+    if id(value) in done:
+        return done[id(value)][1]
+    is_stand_in = type(value) is BoosterStandIn
+    done[id(value)] = value, (value._model if is_stand_in else value)
+    if is_stand_in:
+        if value._rounds:
+            found[value._prefix].append(value._rounds)
+    elif isinstance(value, tuple):
+        items = [_without_stand_ins(item, found, done) for item in value]
+        if any(new is not old for new, old in zip(items, value, strict=True)):
+            done[id(value)] = value, getattr(value, "_make", tuple)(items)
+    else:
+        holder = _contents(value)
+        for key, item in list(holder.items() if isinstance(holder, dict) else enumerate(holder)):
+            if (new := _without_stand_ins(item, found, done)) is not item:
+                holder[key] = new
+    return done[id(value)][1]
+
+
+def _contents(value: Any) -> Any:
+    """The dict or the sequence in which a value could keep an estimator."""
+    if isinstance(value, dict | list):
+        return value
+    if isinstance(value, np.ndarray):
+        return value.flat if value.dtype == object and value.size < _MOST_MEMBERS else ()
+    predicts = hasattr(value, "predict") or hasattr(value, "predict_proba") or is_estimator(value)
+    is_holder = predicts and not (isinstance(value, type) or adapter_of(value))
+    return getattr(value, "__dict__", ()) if is_holder else ()
+
+
+class BoosterStandIn:
+    """Passes for a booster, or for a pipeline that ends in one, and fits it with validation rows.
+
+    It clones and pickles, so wrappers can copy it and send it to other processes.
+    """
+
+    def __init__(
+        self,
+        model: Any,
+        stopping: Stopping,
+        prefix: str,
+        held: Callable[[Params], HeldRows] | None = None,
+    ) -> None:
+        self._model, self._stopping, self._prefix, self._held = model, stopping, prefix, held
+        self._rounds: int | None = None
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__") or name == "_model":
+            raise AttributeError(name)
+        return getattr(self._model, name)
+
+    def __getitem__(self, key: Any) -> Any:
+        return self._model[key]
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        """So that a wrapper's `isinstance` finds what the user gave it."""
+        return type(self._model)
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return BoosterStandIn, (self._model, self._stopping, self._prefix), vars(self)
+
+    def __sklearn_clone__(self) -> BoosterStandIn:
+        return BoosterStandIn(unfitted_copy(self._model), self._stopping, self._prefix, self._held)
+
+    def __sklearn_tags__(self) -> Any:
+        return get_tags(self._model)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        check_is_fitted(self._model)
+        return True
+
+    def get_metadata_routing(self) -> Any:
+        return get_routing_for_object(self._model)
+
+    def set_params(self, **params: Any) -> BoosterStandIn:
+        self._model.set_params(**params)
+        return self
+
+    @property
+    def fit(self) -> Callable[..., Any]:
+        """It has the signature of the model's, in which wrappers look for `sample_weight`."""
+        return functools.wraps(self._model.fit)(functools.partial(self._fit))
+
+    def _fit(self, X: Any, y: Any, *positional: Any, **arguments: Any) -> BoosterStandIn:
+        arguments |= zip(
+            list(inspect.signature(self._model.fit).parameters)[2:], positional, strict=False
         )
-        return cls(groups, is_ordered)
-
-    @contextmanager
-    def serving(self, model: Any, arguments: Params, rows: Any) -> Iterator[None]:
-        """Within this, the boosters in a model that is fitted on some rows get validation rows."""
-        groups = None if self.groups is None else np.asarray(self.groups)[rows]
-
-        def prepare(part: Any) -> Any:
-            if not needs_rows(part, arguments) or "__sklearn_clone__" in vars(part):
-                return part
-            # Wrappers fit copies of their models.
-            stack.enter_context(intercepted(part, "__sklearn_clone__", lambda _: copy_of(part)))
-            if asks(last := last_step(part), arguments):
-                stack.enter_context(intercepted(part, "fit", partial(self._fit, part, groups)))
-            else:
-                for inner in _wrapped(last):
-                    prepare(inner)
-            return part
-
-        def copy_of(part: Any) -> Any:
-            return prepare(type(part)(**clone(part.get_params(deep=False), safe=False)))
-
-        with ExitStack() as stack:
-            prepare(model)
-            yield
-
-    def _fit(self, model: Any, groups: Any, fit: Any, X: Any, y: Any, **arguments: Any) -> Any:
-        """Fit a booster, or a pipeline that ends in one. No step sees the validation rows."""
-        booster = last_step(model)
-        classes = np.ravel(y) if is_classifier(booster) and np.size(y) == len(y) else None
-        is_whole = groups is not None and len(groups) == len(y)  # a wrapper may take some rows
-        is_held = self._choose(len(y), classes, groups if is_whole else None)
-        train, held = np.flatnonzero(~is_held), np.flatnonzero(is_held)
-        held_arguments = _bare(host.argument_rows(X, arguments, held))
-
-        def fit_booster(fit: Any, *data: Any, **own: Any) -> Any:
-            features = _transformed(model, _safe_indexing(X, held))
-            more = _validation(booster, features, _safe_indexing(y, held), own, held_arguments)
-            return fit(*data, **own | more)
-
-        vars(model).pop("fit")  # a copy in another process must not keep it
-        with intercepted(booster, "fit", fit_booster):
-            data = _safe_indexing(X, train), _safe_indexing(y, train)
-            return model.fit(*data, **host.argument_rows(X, arguments, train))
-
-    def _choose(self, count: int, classes: Any, groups: Any) -> Mask:
-        """The validation rows: the same for every candidate, and none of a class not trained on."""
-        rng, rows = np.random.RandomState(0), np.arange(count)
-        units = rows if groups is None else np.unique(groups, return_inverse=True)[1]
-        strata = 0 * rows if classes is None else np.unique(classes, return_inverse=True)[1]
-        if self.is_ordered:
-            held = rows >= count - math.ceil(_SHARE * count)
-            whole = np.isin(units, units[held])
-            held = whole if whole.mean() <= 0.5 else held  # groups may also run through all time
+        booster = last_step(self._model)
+        adapter, rounds = _adapter(booster), (self._stopping.fixed_rounds or {}).get(self._prefix)
+        is_fixed = rounds is not None and not unprefixed(arguments).keys() & {"eval_set", "eval_X"}
+        if is_fixed or not adapter.can_stop(booster):
+            self._fit_last_step(X, y, arguments, None)
+        elif self._held is not None:
+            if not needs_validation_rows(booster, arguments):
+                raise _HasValidationRows
+            fit_booster(booster, X, y, arguments, self._held(arguments), self._stopping)
         else:
-            # A group goes by its rarest class, so that each class has its share of the groups.
-            order = np.argsort(np.bincount(strata)[strata], kind="stable")
-            kinds = strata[order][np.unique(units[order], return_index=True)[1]]
-            members = (np.flatnonzero(kinds == kind) for kind in np.unique(kinds))
-            chosen = [
-                rng.permutation(m)[: min(math.ceil(_SHARE * len(m)), len(m) - 1)] for m in members
-            ]
-            held = np.isin(units, np.concatenate(chosen))
-        held &= ~np.isin(units, units[~np.isin(strata, strata[~held])])
-        if not held.any():
-            raise ValueError(
-                "early stopping finds no rows to set aside: there are too few rows or groups for "
-                "the classes. Switch it off, or pass an eval_set."
-            )
-        return held
+            self._fit_validated(X, y, arguments)
+        self._rounds = adapter.best_rounds(last_step(self._model))
+        return self
+
+    def _fit_last_step(
+        self, X: Any, y: Any, arguments: Params, held: Callable[[Params], HeldRows] | None
+    ) -> None:
+        """Fit a booster on the `held` rows, or without stopping. A pipeline's own `fit` runs."""
+        if is_pipeline(owner := self._model):
+            while is_pipeline(owner.steps[-1][1]):
+                owner = owner.steps[-1][1]
+            name, booster = owner.steps[-1]
+            replace_part(owner, name, BoosterStandIn(booster, self._stopping, self._prefix, held))
+            try:
+                self._model.fit(X, y, **arguments)
+            finally:
+                replace_part(owner, name, owner.steps[-1][1]._model)
+        elif held is not None:
+            fit_booster(owner, X, y, arguments, held(arguments), self._stopping)
+        else:
+            rounds = (self._stopping.fixed_rounds or {}).get(self._prefix)
+            owner.fit(X, y, **_adapter(owner).switch_stopping_off(owner, arguments, rounds))
+
+    def _fit_validated(self, X: Any, y: Any, arguments: Params) -> None:
+        """Set validation rows aside, unless the user's code brings its own."""
+        booster = last_step(self._model)
+        if not needs_validation_rows(booster, arguments):
+            self._model.fit(X, y, **arguments)
+            return
+        if builds_eval_set(booster) and self._validates_itself(X, y, arguments):
+            return
+        is_held = self._stopping.validation_rows(booster, X, y, arguments)
+        while True:
+            try:
+                return self._fit_without(np.flatnonzero(is_held), X, y, arguments)
+            except _HasValidationRows:
+                self._model.fit(X, y, **arguments)
+                return
+            except _UnfitRows as unfit:
+                is_held[unfit.rows] = False
+
+    def _validates_itself(self, X: Any, y: Any, arguments: Params) -> bool:
+        """Fit a copy as it is, and keep that if it turns out to have had validation rows."""
+        model = unfitted_copy(self._model)
+        try:
+            model.fit(*map(host.private_copy, (X, y)), **arguments)
+        except Exception:
+            return False
+        if is_validated := _adapter(last_step(model)).best_rounds(last_step(model)) is not None:
+            self._model = model
+        return is_validated
+
+    def _fit_without(self, held: Indices, X: Any, y: Any, arguments: Params) -> None:
+        """No step of a pipeline learns from the held rows, and no resampler sees them."""
+        train, training, held_part = divide_arguments(y, arguments, held)
+
+        def held_rows(own: Params) -> HeldRows:
+            try:
+                features = transformed(self._model, _safe_indexing(X, held))
+            except ValueError:
+                unfit = _untransformable(self._model, X, held)
+                if 0 < len(unfit) < len(held):
+                    raise _UnfitRows(unfit) from None
+                raise
+            return features, _safe_indexing(y, held), held_part(own)
+
+        data = _safe_indexing(X, train), _safe_indexing(y, train)
+        self._fit_last_step(*data, training, held_rows)
 
 
-def needs_rows(model: Any, arguments: Params) -> bool:
-    """Whether a booster at the end of a model stops early, and has been given no rows for that."""
-    last = last_step(model)
-    is_asking = asks(last, arguments) and not _bare(arguments).keys() & {"eval_set", "eval_X"}
-    return is_asking or any(needs_rows(inner, arguments) for inner in _wrapped(last))
+def divide_arguments(
+    y: Any, arguments: Params, held: Indices
+) -> tuple[Indices, Params, Callable[[Params], Params]]:
+    """The rows that are not held, their arguments, and what finds the held rows' part of those.
+
+    However a pipeline renames and routes an argument, the booster gets the very object.
+    """
+    train = np.setdiff1d(np.arange(len(y)), held)
+    training, others = (host.argument_rows(y, arguments, rows) for rows in (train, held))
+    parts = {id(training[n]): others[n] for n in arguments if others[n] is not arguments[n]}
+    return train, training, lambda own: {n: parts[id(v)] for n, v in own.items() if id(v) in parts}
 
 
-def last_step(model: Any) -> Any:
-    return last_step(model.steps[-1][1]) if isinstance(model, Pipeline) else model
+class _HasValidationRows(Exception):
+    """A pipeline's own `fit` has supplied them, so none are to be set aside."""
 
 
-def _wrapped(model: Any) -> list[Any]:
-    if not isinstance(model, BaseEstimator) or isinstance(model, FrozenEstimator):
-        return []
-    settings = model.get_params(deep=False)
-    members = settings.get("estimators")
-    named = [pair[-1] for pair in members] if isinstance(members, list) else []
-    return [
-        m for m in [*settings.values(), *named] if hasattr(m, "fit") and not isinstance(m, type)
-    ]
+class _UnfitRows(Exception):
+    """Validation rows that a step must have learnt from, such as the only one of a category."""
+
+    def __init__(self, rows: Indices) -> None:
+        self.rows = rows
 
 
-def _transformed(model: Any, X: Any) -> Any:
-    """X after a pipeline's earlier steps, which have been fitted. Samplers leave it alone."""
-    if not isinstance(model, Pipeline):
-        return X
-    for _, step in model.steps[:-1]:
-        X = step.transform(X) if hasattr(step, "transform") else X
-    return _transformed(model.steps[-1][1], X)
+def _untransformable(pipeline: Any, X: Any, rows: Indices) -> Indices:
+    try:
+        transformed(pipeline, _safe_indexing(X, rows))
+    except ValueError:
+        if len(rows) == 1:
+            return rows
+        return np.concatenate([_untransformable(pipeline, X, r) for r in np.array_split(rows, 2)])
+    return rows[:0]
 
 
-def _validation(booster: Any, X: Any, y: Any, own: Params, held: Params) -> Params:
-    """The arguments that give a booster its validation rows, beside its `own` ones."""
-    library = library_of(booster) or ""
-    per_row = {
-        new: held[old] for old, new in _PER_ROW[library].items() if old in own and old in held
-    }
-    if library == "catboost":
-        settings = booster.get_params() | own
-        columns = {f"{kind}_features" for kind in ("cat", "text", "embedding")} & settings.keys()
-        kinds = {name: settings[name] for name in columns}
-        return {"eval_set": sys.modules["catboost"].Pool(X, y, **per_row, **kinds)}
-    more: Params = {name: [values] for name, values in per_row.items()}
-    if library == "xgboost":
-        return more | {"eval_set": [(X, y)], "verbose": own.get("verbose", False)}
-    if own.get("callbacks"):  # they keep state, and threads would share it
-        more["callbacks"] = [copy.deepcopy(c) if _stops(c) else c for c in own["callbacks"]]
-    if "eval_X" in inspect.signature(type(booster).fit).parameters:  # from LightGBM 4.7
-        return more | {"eval_X": (X,), "eval_y": (y,)}
-    return more | {"eval_set": [(X, y)]}
+def fit_booster(
+    booster: Any, X: Any, y: Any, arguments: Params, held: HeldRows, stopping: Stopping
+) -> None:
+    """Fit a booster so that it stops on the held rows. Its parameters are left as they were."""
+    adapter, (X_held, y_held, theirs) = _adapter(booster), held
+    weights, metric = theirs.get("sample_weight"), stopping.metric
+    has_columns = np.size(np.asarray(y)) != len(y)
+    if has_columns or adapter.has_own_metric(booster, arguments):
+        metric = None
+    if is_classifier(booster) and not has_columns:
+        if metric == "balanced_accuracy":
+            metric, by_class = "accuracy", compute_sample_weight("balanced", np.ravel(y_held))
+        else:
+            by_class = adapter.class_weights(booster, y_held, y)
+        if by_class is not None:
+            weights = by_class if weights is None else by_class * np.asarray(weights)
+    validation = Validation(X_held, y_held, weights, theirs, metric)
+    more, own_name = adapter.validation_arguments(booster, y, arguments, validation)
+    if own_name is None:
+        booster.fit(X, y, **arguments | more)
+        return
+    booster.set_params(**{adapter.metric_parameter: own_name})
+    try:
+        booster.fit(X, y, **arguments | more)
+    finally:
+        adapter.unset(booster, adapter.metric_parameter)
+
+
+def builds_eval_set(booster: Any) -> bool:
+    """Whether the `fit` of a subclass may make validation rows of its own.
+
+    It does not if it takes whatever it is given, and at most reads or hands on an `eval_set`.
+    """
+    adapter, names = _adapter(booster), {"eval_set", "eval_X"}
+    fit = inspect.unwrap(type(booster).fit)
+    if fit.__module__.partition(".")[0] == adapter.library:
+        return False
+    spec = inspect.getfullargspec(fit)
+    taken = names & {*spec.args, *spec.kwonlyargs}
+    steps = list(dis.get_instructions(fit))
+    operands = [[*map(str, s.argval if isinstance(s.argval, tuple) else [s.argval])] for s in steps]
+    if not (taken or any(spec.varkw in each for each in operands)):
+        return True
+    for (first, second), each in zip(pairwise(steps), operands, strict=False):
+        mentioned = names.intersection(each)
+        if mentioned and (
+            (first.opname.startswith("STORE_FAST") and mentioned & taken)
+            or second.opname == "STORE_SUBSCR"
+            or {"setdefault", "update"} & {*fit.__code__.co_names}
+        ):
+            return True
+    keywords = (
+        name for entry in fit.__code__.co_consts if isinstance(entry, tuple) for name in entry
+    )
+    return any(isinstance(name, str) and name in names - taken for name in keywords)
+
+
+def _adapter(booster: Any) -> Adapter:
+    adapter = adapter_of(booster)
+    assert adapter is not None
+    return adapter

@@ -3,37 +3,39 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
-from contextlib import nullcontext, suppress
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
 from numbers import Number
 from traceback import format_exc
-from typing import Any, NamedTuple
+from typing import Any
 
-from sklearn.base import clone
-from sklearn.utils.parallel import Parallel, delayed
+from sklearn import get_config
+from sklearn.utils import _safe_indexing, get_tags
 
 from newuoa_tune.insight.sections import setting_rows
 from newuoa_tune.tuner.space import Params
 
+from .. import host
 from ..candidates import TIMEOUT, Failure, Fold, Prediction, Scores, Split
 from ..ensemble.responses import Responses
-from . import host
-from .early_stopping import Holdout
-from .patching import intercepted
-from .tasks import Task
-
-
-def configured(estimator: Any, params: Params) -> Any:
-    """A copy of the estimator with copies of the values, which may be estimators themselves."""
-    return clone(estimator).set_params(**clone(params, safe=False))
+from ..estimators import configured, is_pipeline
+from ..tasks import Task
+from .answers import Answers
+from .early_stopping import Rounds, Stopping, fit_with_stopping
+from .sharing import FoldData, SharedFit, TunedValue, fit_shared
+from .stores import Store
 
 
 @dataclass(frozen=True)
-class Fitter:
-    """What every fit of a search has in common. It is sent to the workers, the data apart."""
+class FitContext:
+    """What every fit of a search has in common. A worker gets it once."""
 
     estimator: Any
+    X: Any
+    y: Any
+    splits: Sequence[Split]
     scorer: Any
     arguments: host.Routed
     return_train_score: bool
@@ -41,73 +43,128 @@ class Fitter:
     verbose: int
     responses: Responses | None = None
     """Which predictions to keep for an ensemble."""
-    holdout: Holdout | None = None
+    stopping: Stopping | None = None
     """For boosters that stop early."""
 
 
-class Job(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Job:
     """One fit to make."""
 
+    number: int
+    """Its candidate's."""
     params: Params
-    split: Split
-    place: str
-    """Which fold of how many, as in "2/5"."""
-    task: Task
+    tuned: Mapping[str, TunedValue] | None
+    """What identifies the values, if leading steps are to be shared."""
+    fold: int | None = None
+    """None for a fit on all rows."""
+    task: Task = field(default_factory=Task)
+    rounds: Mapping[str, int] | None = None
+    """For a fit on all rows whose boosters are to train for so long, and not to stop early."""
 
 
-def refit_all(
-    fitter: Fitter, X: Any, y: Any, settings: list[Params], root: Task, n_jobs: int | None
-) -> list[Any]:
-    """Fit settings on all rows: one in this process, and several side by side."""
-    if len(settings) == 1:
-        return [_refit(fitter, X, y, settings[0], root.child("refit-with-best-params"))]
-    with root.child("refit-ensemble", len(settings)).running() as parent:
-        jobs = [(params, parent.child("refit-member")) for params in settings]
-        return Parallel(n_jobs)(delayed(_refit)(fitter, X, y, *job) for job in jobs)
+def run_job(context: FitContext, job: Job, store: Store | None) -> Any:
+    """A `Fold`, or for a fit on all rows the model."""
+    return (_refit if job.fold is None else _fit_fold)(context, job, store)
 
 
-def _refit(fitter: Fitter, X: Any, y: Any, params: Params, task: Task) -> Any:
-    model = configured(fitter.estimator, params)
-    with task.lent_to(model), task.running(X, y, fitter.arguments.hooks):
-        _fit(fitter, model, X, y, fitter.arguments.fit, slice(None))
-    return model
+def _refit(context: FitContext, job: Job, store: Store | None) -> Any:
+    X, y, routed = context.X, context.y, context.arguments
+    data = FoldData("all rows", partial(host.private_copy, X), y, routed.fit, None)
+    stopping = context.stopping and replace(context.stopping, fixed_rounds=job.rounds)
+    with job.task.running(X, y, routed.hooks):
+        return _fit(context, job, data, stopping, store, copies_steps=True)[0]
 
 
-def fit_fold(fitter: Fitter, X: Any, y: Any, job: Job) -> Fold:
-    model, (train, test) = configured(fitter.estimator, job.params), job.split
-    routed, errors = fitter.arguments, _Errors(fitter.raise_errors)
+def _fit(
+    context: FitContext,
+    job: Job,
+    data: FoldData,
+    stopping: Stopping | None,
+    store: Store | None,
+    copies_steps: bool,
+    model: Any = None,
+) -> tuple[Any, Rounds, SharedFit | None]:
+    model = configured(context.estimator, job.params) if model is None else model
+    if store and job.tuned is not None and is_pipeline(model) and not job.task.is_observed:
+        if shared := fit_shared(model, data, job.tuned, store, stopping, copies_steps):
+            return model, shared.rounds, shared
+        model = configured(context.estimator, job.params)
+    with job.task.lent_to(model):
+        X, y = data.X(), host.private_copy(data.y)
+        return *fit_with_stopping(model, X, y, data.arguments, stopping), None
+
+
+def _fit_fold(context: FitContext, job: Job, store: Store | None) -> Fold:
+    assert job.fold is not None
+    model, (train, test) = configured(context.estimator, job.params), context.splits[job.fold]
+    X, routed, errors = context.X, context.arguments, _Errors(context.raise_errors)
     start = time.perf_counter()
-    training = host.data_rows(model, X, y, train)
+    X_train, X_test = (partial(host.feature_rows, model, X, rows, train) for rows in (train, test))
+    if get_tags(model).input_tags.pairwise:
+        X_test()  # a kernel of the wrong shape ends the search, as it does scikit-learn's
+    y_train, y_test = (
+        None if context.y is None else _safe_indexing(context.y, r) for r in (train, test)
+    )
+    # Routed metadata of a pipeline's score may be meant for any of its steps.
+    is_blind = host.is_standard(context.scorer) and not (routed.score and _routes(context.scorer))
+    wants_test = is_blind or context.responses is not None
+    arguments = host.argument_rows(X, routed.fit, train)
+    data = FoldData(f"fold {job.fold}", X_train, y_train, arguments, X_test if wants_test else None)
     hooks = {hook: host.argument_rows(X, params, train) for hook, params in routed.hooks.items()}
-    with job.task.lent_to(model), job.task.running(*training, hooks):
-        errors.call(_fit, fitter, model, *training, host.argument_rows(X, routed.fit, train), train)
-    fit_time, fitted = time.perf_counter() - start, not errors.tracebacks
-    test_scores = train_scores = prediction = None
-    score_time = 0.0
-    if fitted:
-        testing = host.data_rows(model, X, y, test, train)
+    stopping = context.stopping and context.stopping.on(train)
+    with job.task.running(X_train() if job.task.is_observed else None, y_train, hooks):
+        outcome = errors.call(_fit, context, job, data, stopping, store, not is_blind, model)
+    fit_time = time.perf_counter() - start
+    fold = Fold(None, None, fit_time, 0.0, None, fitted=outcome is not None)
+    if outcome is not None:
+        model, rounds, shared = outcome
+        answers = Answers(model, X_test)
+        if shared and shared.X_test is not None:
+            answers = Answers(shared.last, partial(host.private_copy, shared.X_test))
         arguments = host.argument_rows(X, routed.score, test)
-        test_scores, prediction = _test(fitter, model, testing, arguments, errors)
-        score_time = time.perf_counter() - start - fit_time
-        if fitter.return_train_score:
+        scored, rows = (answers, None) if is_blind else (model, X_test())
+        scores = _score(context.scorer, scored, rows, y_test, arguments, errors)
+        fold = replace(
+            fold,
+            test=scores,
+            prediction=_prediction(context.responses, answers),
+            score_time=time.perf_counter() - start - fit_time,
+            rounds=rounds,
+            saved_time=shared.saved_time if shared else 0.0,
+        )
+        if context.return_train_score:
             arguments = host.argument_rows(X, routed.score, train)
-            train_scores = _score(fitter.scorer, model, training, arguments, errors)
-    trace = errors.tracebacks[0] if errors.tracebacks else ""
-    failure = Failure.from_traceback(trace) if trace else None
-    fold = Fold(test_scores, train_scores, fit_time, score_time, failure, fitted, trace, prediction)
-    if fitter.verbose > 1:
-        print(_line(job, fold, with_scores=fitter.verbose > 2))
+            scored, rows = (Answers(model, X_train), None) if is_blind else (model, X_train())
+            scores = _score(context.scorer, scored, rows, y_train, arguments, errors)
+            fold = replace(fold, train=scores)
+    if errors.tracebacks:
+        trace = errors.tracebacks[0]
+        fold = replace(fold, failure=Failure.from_traceback(trace), traceback=trace)
+    if context.verbose > 1:
+        print(_line(context, job, fold))
     return fold
 
 
-def fatal(fitter: Fitter, job: Job, kind: str, seconds: float = 0.0) -> Fold:
+def _routes(scorer: Any) -> bool:
+    return get_config()["enable_metadata_routing"] and host.uses_own_score(scorer)
+
+
+def _prediction(responses: Responses | None, answers: Answers) -> Prediction | None:
+    """Without one the candidate stays out of the ensemble. Whether it fails is for the scorer."""
+    with suppress(Exception):
+        return responses.prediction(answers) if responses else None
+    return None
+
+
+def fatal(context: FitContext, job: Job, kind: str, seconds: float = 0.0) -> Fold:
     """The outcome of a fit whose process died, or was ended after so many seconds."""
     setting = ", ".join(map("=".join, setting_rows(job.params))) or "the estimator as it is"
     if kind == TIMEOUT:
         message = f"the fit of {setting} ran past fit_timeout={seconds:g}"
     else:
         message = f"the fit of {setting} killed its process, by a crash or for lack of memory"
-    if fitter.raise_errors:
+    if context.raise_errors or job.fold is None:
         raise (TimeoutError if kind == TIMEOUT else RuntimeError)(f"{kind}: {message}.")
     return Fold(None, None, seconds, 0.0, Failure(kind, message), fitted=False)
 
@@ -129,38 +186,9 @@ class _Errors:
             return None
 
 
-def _fit(fitter: Fitter, model: Any, X: Any, y: Any, arguments: Params, rows: Any) -> None:
-    with fitter.holdout.serving(model, arguments, rows) if fitter.holdout else nullcontext():
-        model.fit(*((X,) if y is None else (X, y)), **arguments)
-
-
-def _test(
-    fitter: Fitter, model: Any, data: tuple[Any, Any], arguments: Params, errors: _Errors
-) -> tuple[Scores, Prediction | None]:
-    """Score the test rows. If their prediction is wanted, a standard scorer gets the same one."""
-    prediction, remembering = None, nullcontext()
-    if fitter.responses is not None and (name := fitter.responses.method_of(model)):
-        with suppress(
-            Exception
-        ):  # it stays out of the ensemble; whether it fails is for the scorer
-            answer = getattr(model, name)(data[0])
-            prediction = fitter.responses.aligned(model, name, answer)
-
-        def recall(method: Any, *args: Any, **kwargs: Any) -> Any:
-            is_same = len(args) == 1 and args[0] is data[0] and not kwargs
-            return answer.copy() if is_same else method(*args, **kwargs)
-
-        if prediction is not None and host.is_standard(fitter.scorer):
-            remembering = intercepted(model, name, recall)  # type: ignore[assignment]
-    with remembering:
-        return _score(fitter.scorer, model, data, arguments, errors), prediction
-
-
-def _score(
-    scorer: Any, model: Any, data: tuple[Any, Any], arguments: Params, errors: _Errors
-) -> Scores:
+def _score(scorer: Any, model: Any, X: Any, y: Any, arguments: Params, errors: _Errors) -> Scores:
     before = len(errors.tracebacks)
-    scores = errors.call(scorer, model, *(data[:1] if data[1] is None else data), **arguments)
+    scores = errors.call(scorer, model, X, *(() if y is None else (y,)), **arguments)
     if len(errors.tracebacks) > before:
         return None
     if not isinstance(scores, dict):
@@ -179,13 +207,14 @@ def _number(score: Any) -> float:
     return float(score)  # type: ignore[arg-type]
 
 
-def _line(job: Job, fold: Fold, with_scores: bool) -> str:
+def _line(context: FitContext, job: Job, fold: Fold) -> str:
     """A line of the log, laid out as scikit-learn's searches do."""
     text = ", ".join(f"{name}={job.params[name]}" for name in sorted(job.params)) + ";"
-    if with_scores:
+    if with_scores := context.verbose > 2:
         for name in sorted(fold.test) if isinstance(fold.test, dict) else ["score"]:
             text += f" {name}={fold.score(name):.3f}"
             text += f" (train={fold.score(name, 'train'):.3f})" if fold.train is not None else ""
-    opening = f"[CV {job.place}] END " if with_scores else "[CV] END "
+    place = f"{(job.fold or 0) + 1}/{len(context.splits)}"
+    opening = f"[CV {place}] END " if with_scores else "[CV] END "
     text += f" total time={fold.fit_time + fold.score_time:6.1f}s"
     return opening + text.rjust(80 - len(opening), ".")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections import Counter
 from collections.abc import Iterable
 from typing import Any
@@ -14,7 +13,7 @@ from newuoa_tune.insight.sections import without_numbers
 from newuoa_tune.tuner.misreadings import warn
 
 from ..candidates import Fold
-from ..standings import Standings
+from ..run.standings import Standings
 
 _CAUSES_SHOWN = 5
 
@@ -64,7 +63,7 @@ def warn_of_failures(standings: Standings) -> None:
         )
     if standings.baseline and (cause := standings.failure(standings.baseline)):
         message = f"baseline: the estimator fails as it is, with {cause.kind}: {cause.message}"
-        warnings.warn(message, FitFailedWarning, stacklevel=5)
+        warn(message, FitFailedWarning)
     failed = [
         [
             fold
@@ -75,12 +74,11 @@ def warn_of_failures(standings: Standings) -> None:
     ]
     if fits_failed := [fold for folds in failed for fold in folds]:
         remedy = "Narrow the space to avoid them" if standings.has_a_score else "Check the scoring"
-        warnings.warn(
+        warn(
             f"{len(fits_failed)} fits failed out of a total of {len(_fits(standings))}, "
             f"in {sum(map(bool, failed))} of {len(candidates)} candidates. {remedy}, or set "
             f"error_score='raise' for a traceback.\n{_causes(fits_failed, metric)}",
             FitFailedWarning,
-            stacklevel=5,
         )
 
 

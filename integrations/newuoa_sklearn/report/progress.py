@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 from tqdm import tqdm
 
-from ..standings import Standings
+from ..run.standings import Standings
 
 Report = Callable[[Standings], None]
 

@@ -8,9 +8,9 @@ from newuoa_tune.insight import sections
 from newuoa_tune.insight.display import Section, Summary
 from newuoa_tune.insight.importance import Importance, importance
 
-from ..fitting.fold import configured
+from ..estimators import configured
+from ..result import Result
 from ..spaces.limits import accepts
-from .findings import Findings
 from .gain import candidates_differ
 from .verdict import verdict
 
@@ -25,17 +25,17 @@ _STOPS = {
 }
 
 
-def summarise(findings: Findings) -> Summary:
+def summarise(result: Result) -> Summary:
     """Report on a search that has finished at least one candidate."""
-    record, found = findings.record, Importance()
+    record, found = result.record, Importance()
     if (best := record.best()) is None:
         parts = [Section("Best setting", notes=["There is none: every candidate failed."])]
     else:
-        model = configured(findings.estimator, findings.params[best])
-        allows = partial(accepts, model, shape=findings.shape)
-        score, history = verdict(findings, best), record.history
+        model = configured(result.estimator, result.params[best])
+        allows = partial(accepts, model, shape=result.shape)
+        score, history = verdict(result, best), record.history
         differ = score.is_clear or candidates_differ(
-            findings.scores[history.succeeded], findings.overlap
+            result.scores[history.succeeded], result.overlap
         )
         found = importance(record, is_real=bool(differ))
         if found.shares and differ is False:
@@ -44,44 +44,56 @@ def summarise(findings: Findings) -> Summary:
             )
         # The untouched estimator of a ready-made space need not lie where the tuner has it.
         is_outside = (
-            record.space.encode(findings.params[best]).tobytes() != history.points[best].tobytes()
+            record.space.encode(result.params[best]).tobytes() != history.points[best].tobytes()
         )
         parts = [
-            _setting(findings, best),
+            _setting(result, best),
             score.section,
-            *([_ensemble(findings, best)] if findings.members else []),
+            *([_ensemble(result, best)] if result.members else []),
             sections.importance_section(record, found),
             Section("Best values on a bound", notes=["None."])
             if is_outside
             else sections.bounds_section(record, best, found, allows),
         ]
-    failures = sections.failures_section(findings.failures, record.unit, "row {}".format)
+    failures = sections.failures_section(result.failures, record.unit, "row {}".format)
     stopped = f"Stopped after {sections.count(len(record.history), record.unit)}"
-    parts += [failures, Section(stopped, notes=[_STOPS[findings.stop_reason], *_race(findings)])]
+    notes = [_STOPS[result.stop_reason], *_race(result), *_sharing(result)]
+    parts += [failures, Section(stopped, notes=notes)]
     return Summary(parts, sections.importance_shares(record, found))
 
 
-def _setting(findings: Findings, best: int) -> Section:
+def _setting(result: Result, best: int) -> Section:
     notes = []
-    if (picked := findings.picked) not in (None, best):
+    if (picked := result.picked) not in (None, best):
         notes.append(f"This has the best score. The refit function picked row {picked} instead.")
-    rows = sections.setting_rows(findings.params[best])
+    rows = sections.setting_rows(result.params[best])
     return Section(f"Best setting (row {best} of cv_results_)", rows, notes)
 
 
-def _race(findings: Findings) -> list[str]:
-    if findings.fits is None:
+def _race(result: Result) -> list[str]:
+    if not (dropped := int(result.record.history.estimated.sum())):
         return []
-    (made, most), dropped = findings.fits, int(findings.record.history.estimated.sum())
+    made, most = result.table["n_folds"].sum(), len(result.params) * len(result.counted)
     return [f"The race dropped {dropped} of them early, and took {made} fits in place of {most}."]
 
 
-def _ensemble(findings: Findings, best: int) -> Section:
-    single, together = -findings.record.losses[best], findings.ensemble_score
+def _sharing(result: Result) -> list[str]:
+    if not (saved := result.saved_time):
+        return []
+    folds = result.table.get("n_folds", len(result.counted))
+    spent = ((result.table["mean_fit_time"] + result.table["mean_score_time"]) * folds).sum()
+    return [
+        f"Sharing the pipeline's leading steps (share_steps) saved about {saved:,.2f} seconds, or "
+        f"{saved / (saved + spent):.0%} of the time in fits."
+    ]
+
+
+def _ensemble(result: Result, best: int) -> Section:
+    single, together = -result.record.losses[best], result.ensemble_score
     style = sections.number_format(together, abs(together - single))
     rows = []
-    for row, weight in findings.members.items():
-        setting = ", ".join(map("=".join, sections.setting_rows(findings.params[row])))
+    for row, weight in result.members.items():
+        setting = ", ".join(map("=".join, sections.setting_rows(result.params[row])))
         rows.append((f"{weight:.3f} x row {row}", setting))
     notes = [
         f"The search predicts with their weighted mean. It scores {together:{style}} on the folds, "

@@ -11,7 +11,7 @@ from newuoa_tune.insight.record import describe
 from newuoa_tune.insight.sections import count, number_format
 from newuoa_tune.tuner.dimensions import Array
 
-from .findings import Findings
+from ..result import Result
 from .gain import gain
 
 _UNTUNED = "untuned model"
@@ -25,23 +25,23 @@ class Verdict:
     """Whether it has found two scores to differ by more than the noise."""
 
 
-def verdict(findings: Findings, best: int) -> Verdict:
+def verdict(result: Result, best: int) -> Verdict:
     """A gain from tuning is claimed only over the very estimator that the user gave."""
-    record, folds = findings.record, findings.scores.shape[1]
+    record, folds = result.record, result.scores.shape[1]
     tried, top = int(record.history.succeeded.sum()), -record.losses[best]
     metric = "" if record.quantity == "score" else f"{record.quantity}, "
     title = f"Score ({metric}mean of {count(folds, 'fold')})"
-    name, reference, doubt = _reference(findings)
-    notes = [*filter(None, [doubt]), *_caveats(findings, tried)]
+    name, reference, doubt = _reference(result)
+    notes = [*filter(None, [doubt]), *_caveats(result, tried)]
     complete = np.flatnonzero(record.history.eligible)
-    table = np.vstack([findings.scores[complete], reference])
-    comparisons = max(tried - (findings.baseline is None), 1)
-    found = gain(table, int(np.searchsorted(complete, best)), -1, findings.overlap, comparisons)
+    table = np.vstack([result.scores[complete], reference])
+    comparisons = max(tried - (result.baseline is None), 1)
+    found = gain(table, int(np.searchsorted(complete, best)), -1, result.overlap, comparisons)
     style = number_format(top, abs(found.size))
     rows = [("best", f"{top:{style}}"), (name, f"{reference.mean():{style}}")]
     luck = f"The best of {tried} equally good candidates could gain {found.luck:{style}} by luck"
     warning = ""
-    if tried == 1 and reference is not findings.baseline:
+    if tried == 1 and not _has_baseline(result):
         rows, notes = (
             rows[:1],
             ["Only one candidate has a score, so there is no gain to show.", *notes],
@@ -72,21 +72,25 @@ def verdict(findings: Findings, best: int) -> Verdict:
     return Verdict(Section(title, rows, notes, warning), found.is_clear)
 
 
-def _reference(findings: Findings) -> tuple[str, Array, str]:
+def _has_baseline(result: Result) -> bool:
+    return result.baseline is not None and bool(np.isfinite(result.baseline[result.counted]).all())
+
+
+def _reference(result: Result) -> tuple[str, Array, str]:
     """What the best is compared with: its name, its scores, and why it is not the untuned model."""
-    own, baseline, eligible = findings.own, findings.baseline, findings.record.history.eligible
-    if baseline is not None and np.isfinite(baseline).all():
-        return _UNTUNED, baseline, ""
-    if own is not None and eligible[own] and not findings.replaced:
-        return _UNTUNED, findings.scores[own], ""
+    own, baseline, eligible = result.own, result.baseline, result.record.history.eligible
+    if baseline is not None and _has_baseline(result):
+        return _UNTUNED, baseline[result.counted], ""
+    if own is not None and eligible[own] and not result.replaced:
+        return _UNTUNED, result.scores[own], ""
     row = own if own is not None and eligible[own] else int(eligible.argmax())
     name = "first candidate" if row == 0 else "first that did not fail"
-    if baseline is not None or (own is not None and not findings.replaced):
+    if baseline is not None or (own is not None and not result.replaced):
         doubt = "The estimator has no score with its own settings."
     elif row == own:
         changes = (
             f"{key}={describe(old)} by {describe(new)}"
-            for key, (old, new) in findings.replaced.items()
+            for key, (old, new) in result.replaced.items()
         )
         name = name if row == 0 else f"stand-in (row {row})"
         doubt = (
@@ -95,18 +99,18 @@ def _reference(findings: Findings) -> tuple[str, Array, str]:
         )
     else:
         doubt = f"The estimator's own settings were not scored. {_ASK}"
-    return name, findings.scores[row], doubt
+    return name, result.scores[row], doubt
 
 
-def _caveats(findings: Findings, tried: int) -> list[str]:
+def _caveats(result: Result, tried: int) -> list[str]:
     notes = []
-    if findings.is_upside_down:
+    if result.is_upside_down:
         notes.append(
             "Warning: this scorer rates wrong predictions above right ones, so the best score is "
             "the worst model's. Change greater_is_better in make_scorer."
         )
-    if findings.blank_folds:
-        folds = ", ".join(f"split{index}" for index in findings.blank_folds)
+    if not result.counted.all():
+        folds = ", ".join(f"split{index}" for index in np.flatnonzero(~result.counted))
         notes.append(f"No candidate has a score on {folds}, which the means leave out.")
     if tried > 1:
         notes.append(

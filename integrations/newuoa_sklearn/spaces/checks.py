@@ -12,11 +12,9 @@ from newuoa_tune.tuner.dimensions import Categorical, Dimension, Real
 from newuoa_tune.tuner.misreadings import warn
 from newuoa_tune.tuner.space import Params, Space
 
-from ..fitting import host
-from ..fitting.fold import configured
-from .families import family_of
-from .limits import owner_of
-from .site import settings_of
+from .. import host
+from ..estimators import configured, is_estimator, owner_of, settings_of
+from ..fitting.boosters import adapter_of
 from .starts import Subspace, steps_of
 
 _INSIDE = (0.5, 1e-3, 0.13, 0.37, 0.61, 0.89, 0.999)  # coordinates at which a range is tried
@@ -31,7 +29,7 @@ def check_space(estimator: Any, space: Space) -> list[Any]:
     objections: list[str] = []
     for index, subspace in enumerate(space.leaves()):
         for sample in _samples(subspace):
-            steps = {name: value for name, value in sample.items() if _is_model(value)}
+            steps = {name: value for name, value in sample.items() if is_estimator(value)}
             key = tuple(sample), tuple(map(id, steps.values()))
             if key not in models:
                 models[key] = _check_names(estimator, space._nest(sample, index), subspace)
@@ -42,10 +40,6 @@ def check_space(estimator: Any, space: Space) -> list[Any]:
     return list(models.values())
 
 
-def _is_model(value: Any) -> bool:
-    return hasattr(value, "get_params") and not isinstance(value, type)
-
-
 def _samples(subspace: Subspace) -> Iterator[Params]:
     """A setting, and its variations with each other choice of a step."""
     sample = {name: dimension._decode(0.0) for name, dimension in subspace.items()}
@@ -53,7 +47,7 @@ def _samples(subspace: Subspace) -> Iterator[Params]:
     steps = steps_of(subspace)
     for name, dimension in subspace.items():
         others = dimension.choices[1:] if isinstance(dimension, Categorical) else ()
-        yield from (sample | {name: c} for c in others if name in steps or _is_model(c))
+        yield from (sample | {name: c} for c in others if name in steps or is_estimator(c))
 
 
 def _check_names(estimator: Any, sample: Params, subspace: Subspace) -> Any:
@@ -73,19 +67,34 @@ def _check_names(estimator: Any, sample: Params, subspace: Subspace) -> Any:
     settings = plain.get_params()
     for name in sample.keys() - settings.keys():
         owner, parameter = owner_of(plain, settings, name)
-        if _is_model(owner) and parameter not in (names := _names_of(owner)):
+        if is_estimator(owner) and parameter not in (names := _names_of(owner)):
             warn(
                 f"space: {type(owner).__name__} takes any keyword, but is not known to have "
                 f"{parameter!r}, so tuning it may do nothing.{_hint(parameter, names)} If the name "
                 "is right, set it on the estimator too, and this warning goes."
             )
+    _warn_of_aliases(model, sample)
     return model
 
 
 def _names_of(model: Any) -> set[str]:
-    family = family_of(model)
-    synonyms = (name for knob in family.knobs for name in knob.names.split()) if family else ()
-    return {*settings_of(model), *synonyms, *(family.limits if family else ())}
+    adapter = adapter_of(model)
+    known = [*" ".join(adapter.aliases).split(), *adapter.limits] if adapter else []
+    return {*settings_of(model), *known}
+
+
+def _warn_of_aliases(model: Any, names: Collection[str]) -> None:
+    """A booster reads only one of a parameter's names, so tuning another does nothing."""
+    settings = model.get_params()
+    for name in names:
+        owner, parameter = owner_of(model, settings, name)
+        if adapter := adapter_of(owner):
+            own = owner.get_params() | {parameter: True}
+            if (winner := adapter.name_in_use(own, parameter)) != parameter:
+                warn(
+                    f"space: {type(owner).__name__} has {winner!r} set, which is another name for "
+                    f"{parameter!r} and overrides it, so tuning {name!r} does nothing. Drop one."
+                )
 
 
 def _hint(name: str, known: Collection[str]) -> str:

@@ -6,6 +6,9 @@ that of a base class.
 The ranges are narrowed from those of TabArena (Erickson and others), FLAML (Wang and others),
 auto-sklearn (Feurer and others), and Probst, Boulesteix and Bischl, "Tunability". The middle of the
 ranges is tried right after the estimator's own settings, so it should be a good setting too.
+
+A checkpoint of version 2 holds only digests of its ranges, and finds them again in this table. So
+when you change a range, keep the old knob after the new one, where it applies to no new search.
 """
 
 from __future__ import annotations
@@ -24,8 +27,8 @@ from .site import Site
 class Knob:
     """A parameter to tune."""
 
-    names: str
-    """Its name, and then its synonyms. If the user has set one of those, that one is tuned."""
+    name: str
+    """If the user has set an alias that overrides it, that alias is tuned."""
     values: Any
     """Anything that a space takes, or a function that makes it from a `Site`."""
     when: Callable[[Site], bool] = lambda site: True
@@ -37,9 +40,8 @@ class Family:
     classes: str
     knobs: Sequence[Knob]
     defaults: Mapping[str, Any] = field(default_factory=dict)
-    """The number that None or a word stands for, or a function that estimates it from a `Site`."""
-    limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
-    """The least and the greatest legal value, for a library that does not declare them."""
+    """The number that None or a word stands for, or a function that estimates it from a `Site`.
+    A booster's are known to its adapter."""
 
 
 def _log(low: float, high: float, scale: float = 1.0) -> Real:
@@ -85,7 +87,12 @@ def _has_trees(s: Site) -> bool:
 
 def _bags(s: Site) -> bool:
     """LightGBM's GOSS samples rows in its own way, and its forest has been told how."""
-    return not {s["boosting_type"], s["boosting"], s["data_sample_strategy"]} & {"goss", "rf"}
+    return not {s["boosting_type"], s["data_sample_strategy"]} & {"goss", "rf"}
+
+
+def _penalty(s: Site) -> Real:
+    """It is added to a leaf's sum of weights."""
+    return _log(0.01, 100, s.weight)
 
 
 def _counts_rounds(s: Site) -> bool:
@@ -98,14 +105,18 @@ _ROW_SHARE, _COLUMN_SHARE = Real(0.5, 1), Real(0.3, 1)
 _CRITERION = Knob("criterion", ["gini", "entropy"], lambda s: s["criterion"] == "gini")
 _L1_RATIO = Knob("l1_ratio", Real(0.05, 0.95), _mixes_penalties)
 _KERNEL = [
-    Knob("C", lambda s: _log(0.1, 1000, s.spread), lambda s: s["kernel"] in ("rbf", "sigmoid")),
+    Knob(
+        "C",
+        lambda s: _log(0.1, 1000, s.spread / s.weight),
+        lambda s: s["kernel"] in ("rbf", "sigmoid"),
+    ),
     # Other kernels are not bounded, and libsvm takes very long on large values.
     Knob(
         "C",
-        lambda s: _log(1e-3, 10, s.spread / max(s.variance, 1)),
+        lambda s: _log(1e-3, 10, s.spread / max(s.variance, 1) / s.weight),
         lambda s: s["kernel"] == "linear",
     ),
-    Knob("C", lambda s: _log(0.01, 30, s.spread)),
+    Knob("C", lambda s: _log(0.01, 30, s.spread / s.weight)),
     Knob(
         "gamma",
         lambda s: _log(0.003, 30, 1 / (s.columns * s.variance)),
@@ -121,46 +132,16 @@ _KERNEL = [
 ]
 _BOOSTED_TREES = [
     Knob("max_depth", Integer(2, 10), _has_trees),
-    Knob("min_child_weight", lambda s: _log(0.01, 10, 1 if s.is_classifier else 10), _has_trees),
+    Knob(
+        "min_child_weight",
+        lambda s: _log(0.01, 10, s.weight * (1 if s.is_classifier else 10)),
+        _has_trees,
+    ),
     Knob("subsample", _ROW_SHARE, _has_trees),
     Knob("colsample_bytree", _COLUMN_SHARE, _has_trees),
-    Knob("reg_lambda lambda", _log(0.01, 100)),
+    Knob("reg_lambda", _log(0.01, 100), lambda s: not _has_trees(s)),
+    Knob("reg_lambda", _penalty),
 ]
-_XGBOOST_DEFAULTS = {
-    **{"n_estimators": 100, "learning_rate": 0.3, "eta": 0.3, "max_depth": 6, "max_bin": 256},
-    **dict.fromkeys(["min_child_weight", "subsample", "reg_lambda", "scale_pos_weight"], 1),
-    **dict.fromkeys(["colsample_bytree", "colsample_bylevel", "colsample_bynode"], 1),
-    **dict.fromkeys(["gamma", "reg_alpha", "max_delta_step"], 0),
-}
-
-
-def _limits(**kinds: str) -> dict[str, tuple[float, float]]:
-    ends = {"shares": (1e-9, 1.0), "counts": (1, 2**31 - 1), "amounts": (0.0, math.inf)}
-    return {name: ends[kind] for kind, names in kinds.items() for name in names.split()}
-
-
-_XGBOOST_LIMITS = _limits(
-    shares="learning_rate eta subsample colsample_bytree colsample_bylevel colsample_bynode",
-    counts="n_estimators max_depth num_parallel_tree",
-    amounts="min_child_weight reg_lambda lambda reg_alpha alpha gamma min_split_loss "
-    "max_delta_step scale_pos_weight",
-) | dict.fromkeys(["max_bin", "max_leaves"], (2, 2**31 - 1))
-_LIGHTGBM_LIMITS = _limits(
-    shares="learning_rate subsample bagging_fraction colsample_bytree feature_fraction "
-    "feature_fraction_bynode colsample_bynode drop_rate skip_drop top_rate other_rate",
-    counts="n_estimators num_iterations max_depth min_child_samples min_data_in_leaf "
-    "subsample_freq bagging_freq "
-    "min_data_per_group max_cat_threshold max_cat_to_onehot min_data_in_bin "
-    "early_stopping_round early_stopping_rounds",
-    amounts="reg_alpha lambda_l1 reg_lambda lambda_l2 min_child_weight min_sum_hessian_in_leaf "
-    "min_split_gain min_gain_to_split path_smooth cat_l2 cat_smooth scale_pos_weight "
-    "max_delta_step extra_trees linear_tree linear_lambda is_unbalance",
-) | dict.fromkeys(["num_leaves", "max_leaves", "max_bin"], (2, 131072))
-_CATBOOST_LIMITS = _limits(
-    shares="learning_rate eta subsample rsm colsample_bylevel",
-    counts="iterations n_estimators min_data_in_leaf leaf_estimation_iterations",
-    amounts="l2_leaf_reg reg_lambda random_strength bagging_temperature scale_pos_weight",
-) | {"depth": (1, 16), "max_depth": (1, 16), "border_count": (1, 65535)}
 
 # Of knobs with one name, the first that applies counts. One that the class lacks is passed over.
 FAMILIES = [
@@ -173,7 +154,7 @@ FAMILIES = [
             Knob("max_leaf_nodes", _count(3, 256, 8)),
             Knob("min_samples_leaf", _count(2, 100, 6)),
             Knob("max_features", _COLUMN_SHARE),
-            Knob("l2_regularization", _log(0.01, 100)),
+            Knob("l2_regularization", _penalty),
         ],
     ),
     Family(
@@ -195,7 +176,12 @@ FAMILIES = [
         [
             Knob("max_features", lambda s: _log(min(0.1, s.columns**-0.5), 1)),
             Knob("min_samples_leaf", _count(1, 100, 15)),
-            Knob("max_samples", Real(0.4, 1), lambda s: s["bootstrap"] and s.least_rows > 25),
+            # With weights, this is a share of their sum, and not of the rows.
+            Knob(
+                "max_samples",
+                Real(0.4, 1),
+                lambda s: s["bootstrap"] and s.least_rows > 25 and s.weight == 1,
+            ),
             _CRITERION,
         ],
         {"max_features": _feature_share},
@@ -219,7 +205,7 @@ FAMILIES = [
         "sklearn",
         "LinearSVC LinearSVR",
         [
-            Knob("C", lambda s: _log(1e-4, 100, s.spread)),
+            Knob("C", lambda s: _log(1e-4, 100, s.spread / s.weight)),
             Knob("epsilon", lambda s: _log(0.003, 1, s.spread)),
         ],
     ),
@@ -228,15 +214,28 @@ FAMILIES = [
         "LogisticRegression",
         [
             # From scikit-learn 1.10, alpha is 1 / C.
-            Knob("C", _log(1e-4, 1e4), lambda s: _is_penalised(s) and s["C"] != "deprecated"),
-            Knob("alpha", _log(1e-4, 1e4), lambda s: _is_penalised(s) and s["C"] == "deprecated"),
+            Knob(
+                "C",
+                lambda s: _log(1e-4, 1e4, 1 / s.weight),
+                lambda s: _is_penalised(s) and s["C"] != "deprecated",
+            ),
+            Knob(
+                "alpha",
+                lambda s: _log(1e-4, 1e4, s.weight),
+                lambda s: _is_penalised(s) and s["C"] == "deprecated",
+            ),
             _L1_RATIO,
         ],
     ),
     Family(
         "sklearn",
         "Ridge RidgeClassifier",
-        [Knob("alpha", lambda s: _log(1e-4 * min(s.variance, 1), 30 * s.rows * s.variance))],
+        [
+            Knob(
+                "alpha",
+                lambda s: _log(1e-4 * min(s.variance, 1), 30 * s.rows * s.variance, s.weight),
+            )
+        ],
     ),
     Family(
         "sklearn",
@@ -316,67 +315,36 @@ FAMILIES = [
         "lightgbm",
         "LGBMClassifier LGBMRegressor",
         [
-            Knob("learning_rate eta shrinkage_rate", _RATE),
-            Knob(
-                "n_estimators num_iterations num_boost_round num_rounds num_trees max_iter",
-                _ROUNDS,
-                _counts_rounds,
-            ),
-            Knob("num_leaves max_leaves max_leaf_nodes", _count(3, 256, 8)),
-            Knob("min_child_samples min_data_in_leaf min_data min_samples_leaf", _count(2, 100, 6)),
-            Knob("subsample bagging_fraction sub_row", _ROW_SHARE, _bags),
-            Knob(
-                "subsample_freq",
-                [1],
-                lambda s: _bags(s) and not (s["subsample_freq"] or s["bagging_freq"]),
-            ),
-            Knob("colsample_bytree feature_fraction sub_feature", _COLUMN_SHARE),
-            Knob("reg_lambda lambda_l2 l2_regularization", _log(0.01, 100)),
+            Knob("learning_rate", _RATE),
+            Knob("n_estimators", _ROUNDS, _counts_rounds),
+            Knob("num_leaves", _count(3, 256, 8)),
+            Knob("min_child_samples", _count(2, 100, 6)),
+            Knob("subsample", _ROW_SHARE, _bags),
+            Knob("subsample_freq", [1], lambda s: _bags(s) and not s["subsample_freq"]),
+            Knob("colsample_bytree", _COLUMN_SHARE),
+            Knob("reg_lambda", _penalty),
         ],
-        {"max_depth": math.inf},
-        limits=_LIGHTGBM_LIMITS,
     ),
-    Family(
-        "xgboost",
-        "XGBRFClassifier XGBRFRegressor",
-        _BOOSTED_TREES,
-        _XGBOOST_DEFAULTS,
-        limits=_XGBOOST_LIMITS,
-    ),
+    Family("xgboost", "XGBRFClassifier XGBRFRegressor", _BOOSTED_TREES),
     Family(
         "xgboost",
         "XGBClassifier XGBRegressor",
         [
-            Knob("learning_rate eta", _RATE),
+            Knob("learning_rate", _RATE),
             Knob("n_estimators", _ROUNDS, _counts_rounds),
             *_BOOSTED_TREES,
         ],
-        _XGBOOST_DEFAULTS,
-        limits=_XGBOOST_LIMITS,
     ),
     Family(
         "catboost",
         "CatBoostClassifier CatBoostRegressor",
         [
-            Knob("learning_rate eta", _RATE),
-            Knob(
-                "iterations n_estimators num_boost_round num_trees",
-                Integer(100, 1000, log=True),
-                _counts_rounds,
-            ),
-            Knob("depth max_depth", Integer(3, 8)),
-            Knob("l2_leaf_reg reg_lambda", _log(0.3, 30)),
+            Knob("learning_rate", _RATE),
+            Knob("iterations", Integer(100, 1000, log=True), _counts_rounds),
+            Knob("depth", Integer(3, 8)),
+            Knob("l2_leaf_reg", _log(0.3, 30)),
             Knob("random_strength", Real(0, 2)),
         ],
-        {
-            **dict.fromkeys(["learning_rate", "eta"], 0.03),  # it picks a rate near this one
-            **dict.fromkeys(["iterations", "n_estimators"], 1000),
-            **dict.fromkeys(["depth", "max_depth"], 6),
-            **dict.fromkeys(["l2_leaf_reg", "reg_lambda"], 3),
-            **dict.fromkeys(["random_strength", "bagging_temperature", "rsm"], 1),
-            **{"subsample": 0.8, "colsample_bylevel": 1, "border_count": 254},
-        },
-        limits=_CATBOOST_LIMITS,
     ),
 ]
 

@@ -5,20 +5,14 @@ from __future__ import annotations
 from typing import Any
 
 from newuoa_tune.tuner.dimensions import is_number
-from newuoa_tune.tuner.space import Params
 
-from ..fitting import host
-from .families import family_of
+from .. import host
+from ..estimators import owner_of
+from ..fitting.boosters import adapter_of
 
 _COUNT_OR_SHARE = {"max_features", "max_samples", "min_samples_leaf", "min_samples_split"}
 _AT_MOST_COLUMNS = {"k", "max_features", "n_components", "n_features_to_select"}
 _AT_MOST_ROWS = {"max_samples", "n_clusters", "n_components", "n_neighbors", "n_quantiles"}
-
-
-def owner_of(estimator: Any, settings: Params, name: str) -> tuple[Any, str]:
-    """The part of an estimator that has a parameter, and the name that it has there."""
-    path, _, parameter = name.rpartition("__")
-    return settings.get(path) if path else estimator, parameter
 
 
 def tells_kinds_apart(owner: Any, parameter: str) -> bool:
@@ -29,10 +23,9 @@ def tells_kinds_apart(owner: Any, parameter: str) -> bool:
 def accepts(estimator: Any, name: str, value: Any, shape: tuple[float, float]) -> bool | None:
     """Whether a value is legal for training data of a shape, or None if nothing is known."""
     owner, parameter = owner_of(estimator, estimator.get_params(), name)
-    family = family_of(owner)
-    if family and family.limits:
-        low, high = family.limits.get(parameter, (None, None))
-        return None if low is None or high is None else is_number(value) and low <= value <= high
+    if adapter := adapter_of(owner):
+        limits = adapter.limits_of(parameter)
+        return limits and is_number(value) and limits[0] <= value <= limits[1]
     is_declared = host.satisfies(owner, parameter, value)
     if is_declared and isinstance(value, int):
         bounds = zip((_AT_MOST_ROWS, _AT_MOST_COLUMNS), shape, strict=True)

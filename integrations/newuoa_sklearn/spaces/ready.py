@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,11 +13,14 @@ from sklearn.base import is_classifier, is_regressor
 from newuoa_tune.tuner.dimensions import Categorical, Integer, is_number
 from newuoa_tune.tuner.space import Params
 
-from .families import Family, Knob, family_of
-from .site import Site, count_rows
+from ..estimators import is_estimator
+from ..fitting.boosters import adapter_of
+from ..host import count_rows
+from .families import Family, family_of
+from .site import Site
 
 
-def default_space(estimator: Any, X: Any, y: Any = None) -> Params:
+def default_space(estimator: Any, X: Any, y: Any = None, **params: Any) -> Params:
     """Return the space that ``NewuoaSearchCV`` searches if it is given none.
 
     The ranges follow the size and the scale of the data, and what the estimator has been set to.
@@ -30,6 +34,8 @@ def default_space(estimator: Any, X: Any, y: Any = None) -> Params:
         The data.
     y : array-like of shape (n_samples,) or (n_samples, n_outputs)
         The target.
+    **params : dict
+        The other arguments that ``fit`` will get, such as ``sample_weight`` or ``callbacks``.
 
     Returns
     -------
@@ -48,7 +54,7 @@ def default_space(estimator: Any, X: Any, y: Any = None) -> Params:
     >>> default_space(KNeighborsClassifier(), *load_iris(return_X_y=True))["n_neighbors"]
     Integer(low=1, high=40, log=True, step=1)
     """
-    return ready_made(Site(estimator, X, y, count_rows(X) // 2, {})).space
+    return ready_made(Site(estimator, X, y, count_rows(X) // 2, params)).space
 
 
 @dataclass(frozen=True)
@@ -60,8 +66,9 @@ class ReadyMade:
     """What the estimator's own settings amount to on this data, where they are not numbers."""
 
 
-def ready_made(root: Site) -> ReadyMade:
-    if not hasattr(root.model, "get_params") or isinstance(root.model, type):
+def ready_made(root: Site, recorded: Params | None = None) -> ReadyMade:
+    """The space of an estimator, or the one that a checkpoint has `recorded` for it."""
+    if not is_estimator(root.model):
         raise ValueError(f"estimator must be an instance, such as SVC(); got {root.model!r}.")
     found = list(_known(root))
     if not any(is_classifier(site.model) or is_regressor(site.model) for site, _ in found):
@@ -69,13 +76,34 @@ def ready_made(root: Site) -> ReadyMade:
     made = ReadyMade({}, {})
     for site, family in found:
         for knob in family.knobs:
-            name = _name(knob, site)
-            if name is None or (key := site.prefix + name) in made.space or not knob.when(site):
+            key = site.prefix + (name := site.name_in_use(knob.name))
+            if name not in site.settings or key in made.space or not knob.when(site):
                 continue
             made.space[key] = _widened(_dimension(_value(knob.values, site)), site, name)
-            if name in family.defaults and not is_number(site[name]):
-                made.meanings[key] = _value(family.defaults[name], site)
+            if not is_number(site[name]) and (meaning := _meaning(site, family, name)) is not None:
+                made.meanings[key] = meaning
+    # A file of another estimator is refused for that, and not for the names in its space.
+    names = {site.prefix + name for site, _ in found for name in site.settings}
+    if recorded and recorded.keys() <= names:
+        return ReadyMade(recorded, {k: v for k, v in made.meanings.items() if k in recorded})
     return made
+
+
+def possible_ranges(root: Site) -> Iterator[tuple[str, Any]]:
+    """Each name and range that a release may have chosen, whether or not it applies today."""
+    for site, family in _known(replace(root, fit_params={})):
+        adapter = adapter_of(site.model)
+        for knob in family.knobs:
+            for name in adapter.names_of(knob.name) if adapter else [knob.name]:
+                with suppress(TypeError, ValueError):
+                    values = _dimension(_value(knob.values, site))
+                    yield site.prefix + name, _widened(values, site, name)
+
+
+def _meaning(site: Site, family: Family, name: str) -> Any:
+    if adapter := adapter_of(site.model):
+        return adapter.default(site.model, name, site.y, site.least_rows)
+    return _value(family.defaults.get(name), site)
 
 
 def _known(site: Site) -> Iterator[tuple[Site, Family]]:
@@ -84,12 +112,6 @@ def _known(site: Site) -> Iterator[tuple[Site, Family]]:
     elif site.prefix == "" or not site.is_transformer:  # a selector's own model is not the model
         for inner in site.inner():
             yield from _known(inner)
-
-
-def _name(knob: Knob, site: Site) -> str | None:
-    first, *synonyms = knob.names.split()
-    in_use = (name for name in synonyms if site[name] is not None)
-    return next(in_use, first if first in site.settings else None)
 
 
 def _value(entry: Any, site: Site) -> Any:
@@ -103,7 +125,7 @@ def _dimension(values: Any) -> Any:
 def _widened(values: Any, site: Site, name: str) -> Any:
     """A range that reaches a value which the user has chosen."""
     argument = inspect.signature(type(site.model).__init__).parameters.get(name)
-    own = site[name]
+    own = site.settings.get(name)
     if isinstance(values, tuple) and isinstance(own, tuple | list):
         return tuple(map(_reaching, values, own))
     is_chosen = argument is None or not is_number(own) or own != argument.default

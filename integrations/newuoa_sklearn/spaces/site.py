@@ -2,40 +2,28 @@
 
 from __future__ import annotations
 
-import inspect
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.base import clone, is_classifier, is_regressor
+from sklearn.base import is_classifier, is_regressor
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.dummy import DummyRegressor
-from sklearn.frozen import FrozenEstimator
-from sklearn.pipeline import Pipeline
 from sklearn.utils import _safe_indexing
 
 from newuoa_tune.tuner.space import Params
 
-from ..fitting import early_stopping
+from ..estimators import is_pipeline, parts, settings_of, unfitted_copy
+from ..fitting.boosters import adapter_of
+from ..fitting.early_stopping import unprefixed
+from ..host import count_rows
 
 _SAMPLE = 2000  # rows from which the scale of the features is measured
-_INNER = ("estimator", "regressor", "classifier", "base_estimator")  # where wrappers keep a model
-
-
-def settings_of(model: Any) -> Params:
-    """A model's own parameters. CatBoost reports only those that were set; the others are None."""
-    settings = model.get_params(deep=False)
-    if early_stopping.library_of(model) == "catboost":
-        for kind in type(model).__mro__:
-            if kind.__module__.startswith("catboost") or kind is type(model):
-                names = inspect.signature(kind).parameters
-                settings = dict.fromkeys(names) | settings
-    return settings
 
 
 @dataclass(frozen=True)
@@ -55,29 +43,29 @@ class Site:
     """The wrappers that y passes through first."""
 
     def __getitem__(self, name: str) -> Any:
-        return self.settings.get(name)
+        return self.settings.get(self.name_in_use(name))
 
     def get(self, name: str, default: Any) -> Any:
         return self.settings.get(name, default)
+
+    def name_in_use(self, name: str) -> str:
+        """A parameter's name, or the alias by which the user has overridden it."""
+        adapter = adapter_of(self.model)
+        return (adapter and adapter.name_in_use(self.settings, name)) or name
 
     @cached_property
     def settings(self) -> Params:
         return settings_of(self.model)
 
     def inner(self) -> Iterator[Site]:
-        """The steps of a pipeline, or the models of a wrapper."""
-        model = self.model
-        if isinstance(model, FrozenEstimator):
-            return
+        """The steps of a pipeline, or the models of a wrapper, but not the one that stacks them."""
+        model, steps = self.model, self.steps
         if isinstance(model, TransformedTargetRegressor):
             self = replace(self, targets=(*self.targets, model))
-        is_pipeline = isinstance(model, Pipeline)
-        parts = model.steps if is_pipeline else self["estimators"] or []
-        steps = self.steps
-        for name, part in [*parts, *((name, self[name]) for name in _INNER)]:
-            if hasattr(part, "get_params"):
+        for name, part in parts(model):
+            if is_pipeline(model) or name != "final_estimator":
                 yield replace(self, model=part, prefix=f"{self.prefix}{name}__", steps=steps)
-                steps += (part,) if is_pipeline and hasattr(part, "transform") else ()
+                steps += (part,) if is_pipeline(model) and hasattr(part, "transform") else ()
 
     @property
     def is_classifier(self) -> bool:
@@ -89,7 +77,18 @@ class Site:
 
     @property
     def stops_early(self) -> bool:
-        return early_stopping.asks(self.model, self.fit_params)
+        adapter = adapter_of(self.model)
+        return bool(adapter and adapter.stops_early(self.model, unprefixed(self.fit_params)))
+
+    @cached_property
+    def weight(self) -> float:
+        """The mean of the model's sample weights, or 1 if it is near that."""
+        for name, weights in self.fit_params.items():
+            owner, _, argument = name.rpartition("__")
+            if argument == "sample_weight" and self.prefix.startswith(owner and f"{owner}__"):
+                mean = _positive(partial(np.mean, np.asarray(weights)))
+                return 1.0 if 0.5 <= mean <= 2 else mean
+        return 1.0
 
     @property
     def layers(self) -> int:
@@ -122,7 +121,9 @@ class Site:
         y = np.asarray(self.y, dtype=float)
         for wrapper in self.targets:
             probe = (
-                clone(wrapper).set_params(regressor=DummyRegressor()).fit(np.empty((len(y), 1)), y)
+                unfitted_copy(wrapper)
+                .set_params(regressor=DummyRegressor())
+                .fit(np.empty((len(y), 1)), y)
             )
             y = probe.transformer_.transform(y.reshape(len(y), -1))
         return _positive(lambda: np.mean(np.nanstd(y, axis=0)))
@@ -135,7 +136,7 @@ class Site:
         y = None if self.y is None else _safe_indexing(self.y, rows)
         with warnings.catch_warnings(), suppress(Exception):
             warnings.simplefilter("ignore")
-            for step in map(clone, self.steps):
+            for step in map(unfitted_copy, self.steps):
                 unseeded = [
                     n
                     for n, v in step.get_params().items()
@@ -145,10 +146,6 @@ class Site:
         X = X if hasattr(X, "shape") else np.array(X, dtype=object)
         columns = max(X.shape[1], 1) if len(X.shape) > 1 else 1
         return columns, _positive(lambda: _moments(X)[0]), _positive(lambda: _moments(X)[1])
-
-
-def count_rows(X: Any) -> int:
-    return X.shape[0] if hasattr(X, "shape") else len(X)
 
 
 def _moments(X: Any) -> tuple[float, float]:

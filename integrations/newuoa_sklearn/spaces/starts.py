@@ -13,9 +13,9 @@ from newuoa_tune.tuner.rule import Rule
 from newuoa_tune.tuner.space import Params, Space
 
 from ..checkpoint.reading import digest
-from ..fitting.fold import configured
-from .families import family_of
-from .limits import owner_of, tells_kinds_apart
+from ..estimators import configured, owner_of
+from ..fitting.boosters import adapter_of
+from .limits import tells_kinds_apart
 from .ready import ReadyMade
 
 Subspace = Mapping[str, Dimension]
@@ -98,7 +98,7 @@ def _filled(estimator: Any, space: Space, point: Mapping[str, Any], instead: Par
             owner, parameter = owner_of(model, settings, name)
             if name in values and (found := _own(values[name], dimension, owner, parameter)):
                 exact[name] = found[0]
-            elif name in values or family_of(owner):
+            elif name in values or adapter_of(owner):
                 number = _as_number(values.get(name), dimension, owner, parameter)
                 near |= {} if number is None else {name: _nearest(number, dimension)}
         missing = [subspace[name] for name in subspace.keys() - exact.keys() - held.keys()]
@@ -135,8 +135,7 @@ def _is_float(number: Any) -> bool:
 
 def _as_number(value: Any, dimension: Dimension, owner: Any, parameter: str) -> float | None:
     """What a value amounts to on a dimension's scale, if that is known. Infinity is no limit."""
-    family = family_of(owner)
-    meaning = family.defaults.get(parameter) if family else None
+    meaning = adapter.default(owner, parameter, None, 0) if (adapter := adapter_of(owner)) else None
     if _is_other_kind(value, dimension, owner, parameter):  # only their extremes compare
         value = (
             (math.inf if value == 1 else None) if _is_float(value) else 0 if value <= 2 else None

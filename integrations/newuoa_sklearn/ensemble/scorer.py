@@ -14,7 +14,7 @@ from sklearn.utils.metaestimators import available_if
 from newuoa_tune.tuner.dimensions import Array
 from newuoa_tune.tuner.space import Params
 
-from ..fitting import host
+from .. import host
 from .responses import DECISIONS, MIXED, PROBABILITIES, VALUES, as_decisions, labels
 
 
@@ -56,7 +56,7 @@ class _Classifier(ClassifierMixin, _Replay):
 
 
 @dataclass(frozen=True)
-class Judge:
+class PredictionScorer:
     """The optimised metric, on the data of a search."""
 
     scorer: Any
@@ -67,12 +67,12 @@ class Judge:
     arguments: Params
     classes: Any
 
-    def on(self, rows: Any) -> Judge:
+    def on(self, rows: Any) -> PredictionScorer:
         """The judge of some rows. A standard scorer is spared a copy of X, which it never reads."""
         is_blind = host.is_standard(self.scorer)
         X = np.empty((len(rows), 0)) if is_blind else _safe_indexing(self.X, rows)
         arguments = host.argument_rows(self.X, self.arguments, rows)
-        return Judge(
+        return PredictionScorer(
             self.scorer, self.metric, X, _safe_indexing(self.y, rows), arguments, self.classes
         )
 

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from itertools import islice
 
 import numpy as np
 
 from newuoa_tune.tuner.dimensions import Mask
 
-from .candidates import Candidate, Failure
+from ..candidates import Candidate, Failure
+
+_RUNNERS_UP = 4  # whose differences from the leader measure the noise
 
 
 class Standings:
@@ -30,6 +33,9 @@ class Standings:
 
     def __len__(self) -> int:
         return len(self._candidates)
+
+    def __contains__(self, number: int) -> bool:
+        return number in self._candidates
 
     def __getitem__(self, number: int) -> Candidate:
         return self._candidates[number]
@@ -69,10 +75,13 @@ class Standings:
     def before(self, stop: int) -> Standings:
         """The standings of the candidates numbered below `stop`."""
         earlier = Standings(len(self._scored), self.metrics, self._choose)
-        for candidate in self.candidates:
-            if candidate.number < stop:
-                earlier.add(candidate)
+        earlier.catch_up(self, stop)
         return earlier
+
+    def catch_up(self, other: Standings, stop: int) -> None:
+        """Add those of the other's first candidates that are missing. They must have no gap."""
+        for number in range(len(self), stop):
+            self.add(other[number])
 
     def mean(self, candidate: Candidate) -> float:
         """The mean test score, or NaN unless every fold that counts has a finite one."""
@@ -94,6 +103,7 @@ class Standings:
         own = candidate.scores(metric or self.metric, side)
         leader = self[candidate.defeat.leader].scores(metric or self.metric, side)
         ran, known = np.array([f is not None for f in candidate.folds]), np.isfinite(leader)
+        ran &= self.counted
         if not known[ran].all():
             return math.nan
         return float(leader[known & self.counted].mean() + (own[ran] - leader[ran]).mean())
@@ -106,6 +116,17 @@ class Standings:
         """The complete candidates numbered below `stop`, the best first."""
         scored = ((-m, n) for n, m in self._means.items() if n < stop and not math.isnan(m))
         return [self[number] for _, number in sorted(scored)]
+
+    def fold_noise(self) -> float | None:
+        """The usual deviation, from fold to fold, of the leader's lead over a runner-up."""
+        leaders, counted = self.leaders(), self.counted
+        if not leaders or counted.sum() < 2:
+            return None
+        best = leaders[0].scores(self.metric)
+        gaps = ((other.scores(self.metric) - best)[counted] for other in leaders)
+        spreads = (gap.std(ddof=1) for gap in gaps if gap.any())  # a twin shows no noise
+        nearest = list(islice(spreads, _RUNNERS_UP))
+        return min(float(np.median(nearest)), 1e150) if nearest else None
 
     def failure(self, candidate: Candidate) -> Failure | None:
         """Why a candidate has neither a mean score nor an estimate."""

@@ -9,17 +9,21 @@ keeps the scores to itself until the search has ended.
 
 from __future__ import annotations
 
+import copy
 import os
 from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
+import numpy as np
+from scipy import sparse
 from sklearn.base import _fit_context
-from sklearn.metrics._scorer import _BaseScorer, _MultimetricScorer, _PassthroughScorer
+from sklearn.metrics._scorer import _BaseScorer, _MultimetricScorer, _PassthroughScorer, _Scorer
 from sklearn.model_selection._search import BaseSearchCV
+from sklearn.pipeline import _fit_transform_one
 from sklearn.utils._param_validation import Interval, RealNotInt, StrOptions, make_constraint
 from sklearn.utils.metaestimators import _safe_split
-from sklearn.utils.validation import _check_method_params
+from sklearn.utils.validation import _check_method_params, _num_samples
 
 from newuoa_tune.tuner.space import Params
 from newuoa_tune.tuner.tuner import MAX_BATCH
@@ -48,6 +52,10 @@ class HostSearch(BaseSearchCV):
         "baseline": ["boolean"],
         "fit_timeout": [Interval(Real, 0, None, closed="right"), None],
         "optimize": [str, None],
+        "share_steps": ["boolean"],
+        "prefer_fast": ["boolean"],
+        "refit_all_rows": ["boolean"],
+        "checkpoint_tag": [str, None],
         "random_state": ["random_state"],
     }
 
@@ -83,6 +91,8 @@ def gives_tracebacks(scorer: Any) -> bool:
 
 def uses_own_score(scorer: Any) -> bool:
     """Whether a scorer calls the estimator's `score` method."""
+    if isinstance(scorer, _MultimetricScorer):
+        return any(map(uses_own_score, scorer._scorers.values()))
     return isinstance(scorer, _PassthroughScorer)
 
 
@@ -90,7 +100,19 @@ def is_standard(scorer: Any) -> bool:
     """Whether a scorer is scikit-learn's own, which looks at nothing but predictions."""
     if isinstance(scorer, _MultimetricScorer):
         return all(map(is_standard, scorer._scorers.values()))
-    return isinstance(scorer, _BaseScorer | _PassthroughScorer)
+    return type(scorer) in (_Scorer, _PassthroughScorer)
+
+
+def plain_metric(scorer: Any) -> tuple[str, Params] | None:
+    """The name and the options of a scorer's function, if that is one of scikit-learn's."""
+    if isinstance(scorer, _MultimetricScorer):
+        (scorer,) = scorer._scorers.values()
+    function = getattr(scorer, "_score_func", None)
+    if type(scorer) is not _Scorer or not getattr(function, "__module__", "").startswith(
+        "sklearn."
+    ):
+        return None
+    return getattr(function, "__name__", ""), dict(scorer._kwargs)
 
 
 class Routed(NamedTuple):
@@ -115,20 +137,54 @@ def route(search: HostSearch, X: Any, params: Params) -> Routed:
     return Routed(dict(estimator), dict(scorer), dict(splitter), hooks)
 
 
-def data_rows(estimator: Any, X: Any, y: Any, rows: Any, train: Any = None) -> tuple[Any, Any]:
-    """Some rows of the data. A precomputed kernel keeps the columns of the training rows."""
-    return _safe_split(estimator, X, y, rows, train)
+def count_rows(X: Any) -> int:
+    return _num_samples(X)
+
+
+def feature_rows(estimator: Any, X: Any, rows: Any, train: Any) -> Any:
+    """A copy of some rows of X. A precomputed kernel keeps the columns of the training rows."""
+    return _safe_split(estimator, X, None, rows, train)[0]
 
 
 def argument_rows(X: Any, params: Params, rows: Any) -> Params:
-    """Cut the arguments that have an entry for each row of X."""
-    return _check_method_params(X, params=params, indices=rows) if params else {}
+    """Cut the arguments that have an entry for each row of X, and a ranker's sizes of queries."""
+    cut = _check_method_params(X, params=params, indices=rows) if params else {}
+    for name, sizes in params.items():
+        is_sizes = name.rpartition("__")[2] == "group" and cut[name] is sizes
+        if is_sizes and np.ndim(sizes) == 1 and np.sum(sizes) == _num_samples(X):
+            queries = np.repeat(np.arange(len(sizes)), np.asarray(sizes, int))[rows]
+            cut[name] = np.diff(np.flatnonzero(np.diff(queries, prepend=-1, append=-1)))
+    return cut
+
+
+def private_copy(data: Any) -> Any:
+    """Data that an estimator may overwrite, as with ``copy=False``. Rows that are objects stay."""
+    if isinstance(data, np.ndarray):
+        return np.array(data, subok=not isinstance(data, np.memmap))
+    if sparse.issparse(data) or hasattr(data, "iloc") or isinstance(data, list):
+        return data.copy()
+    return copy.copy(data) if hasattr(data, "schema") else data
+
+
+def arguments_by_step(pipeline: Any, method: str, arguments: Params) -> Any:
+    """What a pipeline's method hands each step, by the step's name and then by its method."""
+    pipeline._validate_params()
+    pipeline._validate_steps()
+    return pipeline._check_method_params(method=method, props=arguments)
+
+
+def fit_transform_step(step: Any, X: Any, y: Any, arguments: Any) -> tuple[Any, Any]:
+    """Fit a transformer as a pipeline does. Returns its output, and itself."""
+    return _fit_transform_one(step, X, y, None, params=arguments)
+
+
+def has_callbacks(estimator: Any) -> bool:
+    return bool(getattr(estimator, "__dict__", {}).get("_skl_callbacks"))
 
 
 def callback_context(search: HostSearch) -> Any:
     """The root of the tasks that callbacks see, or None if nobody listens, as before 1.9."""
-    owners = [search, *search.get_params().values()]
-    if not any(vars(o).get("_skl_callbacks") for o in owners if hasattr(o, "__dict__")):
+    if not any(map(has_callbacks, [search, *search.get_params().values()])):
         return None
     return search._init_callback_context(
         max_subtasks=1 + bool(search.refit) + bool(search.baseline)
@@ -161,3 +217,11 @@ def declares_shares(owner: Any, parameter: str) -> bool:
     """Whether a parameter is declared to take whole numbers, and floats apart from those."""
     kinds = {getattr(constraint, "type", None) for constraint in _constraints(owner, parameter)}
     return {Integral, RealNotInt} <= kinds
+
+
+def can_copy(data: Any) -> bool:
+    """Whether `private_copy` protects the data from being overwritten."""
+    if isinstance(data, list):
+        return all(isinstance(row, str | bytes | Real) for row in data)
+    is_frame = hasattr(data, "iloc") or hasattr(data, "schema")
+    return data is None or is_frame or isinstance(data, np.ndarray) or sparse.issparse(data)

@@ -33,6 +33,8 @@ def tabulate(
     for name in ("fit_time", "score_time"):
         times = np.array([[getattr(fold, name, 0.0) for fold in c.folds] for c in candidates])
         results[f"mean_{name}"], results[f"std_{name}"] = _moments(times, ran)
+    if any(rounds := [list(candidate.rounds.values()) for candidate in candidates]):
+        results["mean_best_rounds"] = np.array([np.mean(each or math.nan) for each in rounds])
     results |= _parameter_columns(settings)
     for metric in standings.metrics or ["score"]:
         for side in sides:

@@ -1,0 +1,180 @@
+"""What a search has found. Its attributes, its summary and its plots read nothing else.
+
+A fitted search keeps it as a dict of plain values, so that no class of ours has to stay as it is
+for the sake of users' pickles.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from newuoa_tune.insight.record import Record, shorten
+from newuoa_tune.tuner.dimensions import Array, Mask
+from newuoa_tune.tuner.history import History
+from newuoa_tune.tuner.space import Params
+
+from .ensemble.library import Ensemble
+from .estimators import unfitted_copy
+from .problem import read_space
+from .spaces.starts import replaced_by
+
+VERSION = 3
+
+_LATER_ARGUMENTS: dict[str, Any] = {
+    **{"race": False, "ensemble_size": 1, "baseline": False, "method": "auto"},
+    **{"share_steps": True, "prefer_fast": True, "refit_all_rows": False},
+    **dict.fromkeys(["feasible", "fit_timeout", "optimize", "checkpoint_tag"]),
+}
+
+
+@dataclass(frozen=True)
+class FinalModel:
+    estimator: Any
+    ensemble: Ensemble | None
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Result:
+    """A search that has finished at least one candidate. Rows are those of ``cv_results_``."""
+
+    estimator: Any
+    """A copy of the one that was tuned."""
+    space: Params | list[Params]
+    table: dict[str, Any]
+    points: Array
+    losses: Array
+    metric: str
+    """Its name in the table."""
+    metric_name: str | None
+    is_multimetric: bool
+    is_upside_down: bool
+    """Whether the scorer favours wrong predictions."""
+    overlap: float
+    """The ratio of test rows to training rows."""
+    shape: tuple[float, float]
+    """The fewest training rows of a fold, and the columns; infinite where unknown."""
+    counted: Mask
+    """The folds that some candidate could score."""
+    failures: Sequence[tuple[str, str] | None]
+    own: int | None
+    """The row that is nearest to the estimator's own settings."""
+    baseline: Array | None
+    """The untouched estimator's score on each fold."""
+    stop_reason: str
+    best: int | None = None
+    """The row with the best score, unless `refit` leaves that open."""
+    picked: int | None = None
+    """The row that a callable `refit` chose."""
+    members: Mapping[int, float] = field(default_factory=dict)
+    """The weights of the ensemble's rows."""
+    ensemble_score: float = math.nan
+    saved_time: float = 0.0
+    """The seconds of fitting that shared steps have spared."""
+    baseline_score: float | None = None
+    final: FinalModel | None = None
+    """Only the attributes keep it, so that a user who deletes them gets a small pickle."""
+
+    def attributes(self) -> dict[str, Any]:
+        """Those of the fitted search."""
+        found = {"cv_results_": dict(self.table), "multimetric_": self.is_multimetric}
+        if (row := self.best if self.picked is None else self.picked) is not None:
+            found |= {"best_index_": row, "best_params_": self.params[row]}
+        if self.best is not None:
+            found["best_score_"] = self.table[f"mean_test_{self.metric}"][self.best]
+        if self.baseline_score is not None:
+            found["baseline_score_"] = self.baseline_score
+        if (final := self.final) is not None:
+            found |= {"best_estimator_": final.estimator, "refit_time_": final.seconds}
+            if hasattr(final.estimator, "feature_names_in_"):
+                found["feature_names_in_"] = final.estimator.feature_names_in_
+        if final is not None and (ensemble := final.ensemble) is not None:
+            found |= {
+                "ensemble_indices_": np.array(list(self.members)),
+                "ensemble_weights_": ensemble.weights,
+                "ensemble_score_": ensemble.score,
+                "oof_predictions_": ensemble.predictions,
+                "oof_rows_": ensemble.rows,
+            }
+        kept = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "final"}
+        return found | {"_facts": kept | {"version": VERSION}}
+
+    @classmethod
+    def from_facts(cls, facts: dict[str, Any]) -> Result:
+        return cls(**{name: value for name, value in facts.items() if name != "version"})
+
+    @cached_property
+    def record(self) -> Record:
+        history = History.of(self.points, self.losses)
+        history = replace(history, estimated=self.table.get("dropped", history.estimated))
+        name = shorten(self.metric_name or self.metric, 60)
+        return Record(read_space(self.space), history, -1.0, name, "candidate")
+
+    @property
+    def params(self) -> Sequence[Params]:
+        return self.table["params"]
+
+    @cached_property
+    def scores(self) -> Array:
+        """(candidates, folds that count), with NaN where a race spared the fit."""
+        folds = np.flatnonzero(self.counted)
+        return np.column_stack([self.table[f"split{k}_test_{self.metric}"] for k in folds])
+
+    @cached_property
+    def replaced(self) -> dict[str, tuple[Any, Any]]:
+        """The estimator's values that row `own` changes. With none, it is the untuned model."""
+        return {} if self.own is None else replaced_by(self.params[self.own], self.estimator)
+
+
+def upgraded(state: dict[str, Any]) -> dict[str, Any]:
+    """The state of a pickled search in today's form."""
+    state = _LATER_ARGUMENTS | state
+    if "_tuner" in state:
+        state["_facts"] = _from_version_1(state)
+    if state.get("_facts", {}).get("version") == 2:
+        state["_facts"] = _from_version_2(state)
+    return state
+
+
+def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
+    """It held a live tuner."""
+    history = state.pop("_tuner")._finished
+    return {
+        "version": 2,
+        "points": history.points,
+        "losses": history.values,
+        "metric": state.pop("_metric"),
+        "metric_name": None,
+        "is_upside_down": False,
+        "overlap": state.pop("_overlap"),
+        "shape": (math.inf, math.inf),
+        "counted": np.ones(state["n_splits_"], dtype=bool),
+        "failures": [failure and tuple(failure) for failure in state.pop("_failures")],
+        "own": min(len(state["initial_points"] or ()), len(history) - 1),
+        "baseline": None,
+    }
+
+
+def _from_version_2(state: dict[str, Any]) -> dict[str, Any]:
+    """It left the rest to the search's arguments and attributes."""
+    facts, scoring, row = state["_facts"], state["scoring"], state.get("best_index_")
+    members = (state.get(f"ensemble_{part}_", ()) for part in ("indices", "weights"))
+    return facts | {
+        "version": VERSION,
+        "estimator": unfitted_copy(state["estimator"]),
+        "space": state["space_"],
+        "table": dict(state["cv_results_"]),
+        "metric_name": scoring if isinstance(scoring, str) else facts["metric_name"],
+        "is_multimetric": state["multimetric_"],
+        "stop_reason": state["stop_reason_"],
+        "picked" if callable(state["refit"]) else "best": row,
+        "members": dict(zip(*members, strict=True)),
+        "ensemble_score": state.get("ensemble_score_", math.nan),
+        "baseline_score": state.get("baseline_score_"),
+    }

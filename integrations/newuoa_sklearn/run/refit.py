@@ -1,0 +1,99 @@
+"""Fit the final model on all rows: the ensemble if it passes its checks, or the best candidate."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..candidates import Candidate, row_numbers
+from ..ensemble.assembly import assemble
+from ..ensemble.library import Library, NoEnsemble
+from ..estimators import configured
+from ..fitting.early_stopping import stopping_boosters
+from ..fitting.holdout import SHARE
+from ..problem import Problem
+from ..result import FinalModel
+from ..tasks import Task
+from ..workers.choice import open_workers
+from ..workers.pool import Workers
+
+_MOST_GROWTH = 1.5  # of the rounds, from the folds to all rows
+
+
+def final_model(
+    problem: Problem, best: Candidate, library: Library | None, root: Task
+) -> tuple[FinalModel, list[str]]:
+    """The model, and the warnings to give once the search has it."""
+    context, doubts, fitted = problem.context, list[str](), dict[int, Any]()
+    start, alone = time.perf_counter(), None
+    if library is not None:
+        try:
+            ensemble = library.choose(problem.prediction_scorer, context.splits)
+            start = time.perf_counter()
+            members = [library.standings[number] for number in ensemble.numbers]
+            fitted, root = _refit(problem, members, root), Task()
+            rows = map(library.standings.numbers.index, ensemble.numbers)
+            named = {
+                f"candidate_{row}": fitted[m.number] for row, m in zip(rows, members, strict=True)
+            }
+            model = assemble(named, ensemble, context)
+            doubts = _doubts_about_rounds(problem, members)
+            return FinalModel(model, ensemble, time.perf_counter() - start), doubts
+        except Exception as error:
+            reason = error if isinstance(error, NoEnsemble) else f"a member has raised {error!r}"
+            doubts = [
+                f"ensemble_size: the search predicts with its best candidate alone, since {reason}."
+            ]
+            root, alone = root if isinstance(error, NoEnsemble) else Task(), library.best_alone
+    if best.number not in fitted:
+        fitted = _refit(problem, [best], root)
+    final = FinalModel(fitted[best.number], alone, time.perf_counter() - start)
+    return final, doubts + _doubts_about_rounds(problem, [best])
+
+
+def _refit(problem: Problem, candidates: Sequence[Candidate], root: Task) -> dict[int, Any]:
+    """One model is fitted in this process, and several side by side, with shared steps."""
+    jobs = [replace(problem.job(c), rounds=_rounds(problem, c)) for c in candidates]
+    options = problem.workers
+    if len(jobs) == 1 or options.fit_timeout is not None:  # joblib's workers would stay behind
+        options = replace(options, n_jobs=1, count=1, fit_timeout=None)
+    with open_workers(problem.context, options, None) as workers:
+        if len(jobs) == 1:
+            workers.submit(replace(jobs[0], tuned=None, task=root.child("refit-with-best-params")))
+            return _collect(workers)
+        with root.child("refit-ensemble", len(jobs), in_order=False).running() as parent:
+            for job in jobs:
+                workers.submit(replace(job, task=parent.child("refit-member")))
+            return _collect(workers)
+
+
+def _collect(workers: Workers) -> dict[int, Any]:
+    ended = (workers.next_done() for _ in range(len(workers)))
+    return {job.number: outcome.result() for job, outcome in ended}
+
+
+def _rounds(problem: Problem, candidate: Candidate) -> dict[str, int] | None:
+    """More rows bear more rounds: about as many more as the square root of their ratio."""
+    if not (problem.refit_all_rows and candidate.rounds):
+        return None
+    trained = np.mean([row_numbers(train).size for train, _ in problem.context.splits])
+    growth = min(math.sqrt(len(problem.context.y) / (trained * (1 - SHARE))), _MOST_GROWTH)
+    return {prefix: math.ceil(growth * rounds) for prefix, rounds in candidate.rounds.items()}
+
+
+def _doubts_about_rounds(problem: Problem, candidates: Sequence[Candidate]) -> list[str]:
+    context = problem.context
+    for candidate in candidates if problem.refit_all_rows else ():
+        model = configured(context.estimator, problem.setting_of(candidate))
+        boosters = stopping_boosters(model, context.arguments.fit)
+        if not candidate.rounds and any(adapter.can_stop(part) for adapter, part in boosters):
+            return [
+                "refit_all_rows: the folds' numbers of rounds are not known, as with a checkpoint "
+                "from an earlier release, so the refit has stopped early on validation rows."
+            ]
+    return []

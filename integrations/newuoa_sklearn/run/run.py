@@ -1,0 +1,180 @@
+"""One run of a search, from its problem to its result."""
+
+from __future__ import annotations
+
+from collections.abc import Container
+from dataclasses import replace
+
+import numpy as np
+
+from newuoa_tune.tuner.misreadings import warn
+
+from ..candidates import DEATH, Candidate, take_predictions
+from ..checkpoint.state import State
+from ..ensemble.library import Library
+from ..estimators import unfitted_copy
+from ..fitting.early_stopping import stopping_boosters
+from ..problem import Problem
+from ..report import failures
+from ..report.gain import fold_overlap
+from ..report.progress import progress_bar
+from ..result import Result
+from ..tasks import Task
+from ..workers.choice import open_workers
+from . import table
+from .loop import Loop
+from .refit import final_model
+from .scheduler import Evaluation, Scheduler
+from .standings import Standings
+
+_BASELINE = Candidate(-1, -1, {}, ())
+
+
+class Run:
+    """However it ends, `result` holds all that it has found; None if no candidate finished."""
+
+    def __init__(self, problem: Problem, state: State) -> None:
+        self._problem = problem = problem.resumed(state)
+        self._state, self._folds = state, [list(range(len(state.splits)))]
+        self._standings = Standings(
+            len(state.splits), problem.metrics.names, problem.metrics.choose
+        )
+        for candidate in state.candidates:
+            if candidate.number < problem.n_iter:
+                self._standings.add(candidate)
+        size = problem.ensemble_size
+        self._library = Library(size, self._standings) if size > 1 else None
+        self.stop_reason = "error"
+        self.result: Result | None = None
+
+    def run(self, root: Task, deadline: float) -> None:
+        """`deadline` is on the clock of `time.monotonic`."""
+        problem, standings = self._problem, self._standings
+        try:
+            self._warn_of_older_scores()
+            self._score_candidates(root, deadline)
+        except BaseException as error:
+            self.stop_reason = "error" if isinstance(error, Exception) else "interrupted"
+            raise
+        finally:
+            self.result = result = _result(problem, standings, self.stop_reason)
+        failures.require_a_fit(standings, problem.checkpoint)
+        failures.warn_of_failures(standings)
+        assert result is not None
+        if callable(problem.refit):
+            result = replace(result, picked=table.picked_row(dict(result.table), problem.refit))
+            self.result = result
+        if (row := result.best if result.picked is None else result.picked) is None:
+            return
+        if problem.refit:
+            final, doubts = final_model(problem, standings.candidates[row], self._library, root)
+            if (ensemble := final.ensemble) is not None:
+                rows = map(standings.numbers.index, ensemble.numbers)
+                members = dict(zip(rows, ensemble.weights.tolist(), strict=True))
+                result = replace(result, members=members, ensemble_score=ensemble.score)
+            self.result = replace(result, final=final)
+            for doubt in doubts:
+                warn(doubt)
+
+    def _score_candidates(self, root: Task, deadline: float) -> None:
+        problem, state, standings = self._problem, self._state, self._standings
+        bar = progress_bar(problem.context.verbose, problem.n_iter, len(standings), deadline)
+        with (
+            open_workers(problem.context, problem.workers, self._suspects()) as workers,
+            bar as report,
+        ):
+            scheduler = Scheduler(workers)
+            if problem.baseline:
+                standings.baseline = state.baseline or self._score_baseline(scheduler, root)
+            loop = Loop(problem, state, standings, self._library, scheduler, deadline)
+            self.stop_reason = loop.run(root, report)
+            if self._library is not None:
+                self._restore_predictions(self._library, scheduler)
+
+    def _suspects(self) -> Container[int] | None:
+        """The candidates that may have killed an earlier run, and so may kill this one."""
+        problem, state = self._problem, self._state
+        causes = (fold.failure for candidate in state.candidates for fold in candidate.fits)
+        if any(cause and cause.kind == DEATH for cause in causes):
+            return range(_BASELINE.number, problem.n_iter)
+        if not state.was_killed:
+            return None
+        if problem.baseline and state.baseline is None:
+            return [_BASELINE.number]
+        unfinished = [n for n in range(problem.n_iter) if n not in self._standings]
+        return unfinished[: 1 if problem.workers.count == 1 else problem.window.first]
+
+    def _warn_of_older_scores(self) -> None:
+        context = self._problem.context
+        stops = any(stopping_boosters(context.estimator, context.arguments.fit))
+        if stops and self._state.version < 3 and len(self._standings) < self._problem.n_iter:
+            warn(
+                "The checkpoint was begun by an earlier release, whose early stopping followed "
+                "neither scoring nor class weights, and misread LightGBM's labels unless they were "
+                "0, 1, 2 and so on. If that applies, its scores are stale: use another path."
+            )
+
+    def _score_baseline(self, scheduler: Scheduler, root: Task) -> Candidate:
+        """Fit the estimator as it is, apart from the candidates."""
+        with root.child("baseline", len(self._folds[0]), in_order=False).running() as task:
+            job = self._problem.job(_BASELINE)
+            (ended,) = scheduler.score([Evaluation(job, self._folds, lambda: task)])
+        folds = take_predictions(list(map(ended.folds.get, self._folds[0])))[0]
+        self._state.save_baseline(baseline := replace(_BASELINE, folds=folds))
+        return baseline
+
+    def _restore_predictions(self, library: Library, scheduler: Scheduler) -> None:
+        """After a resume, the leaders' predictions are in the checkpoint, or must be made again."""
+        again = []
+        for candidate in library.lacking():
+            if (predictions := self._state.predictions(candidate.number)) is None:
+                again.append(Evaluation(self._problem.job(candidate), self._folds))
+            else:
+                library.offer(candidate.number, predictions)
+        if again:
+            warn(
+                f"The checkpoint holds no predictions of {len(again)} of the best candidates, as "
+                "when it was written without ensemble_size. Their folds are fitted again, once."
+            )
+        for ended in scheduler.score(again):
+            predictions = take_predictions(list(map(ended.folds.get, self._folds[0])))[1]
+            library.offer(ended.job.number, predictions)
+            self._state.save_predictions(ended.job.number, predictions)
+
+
+def _result(problem: Problem, standings: Standings, stop_reason: str) -> Result | None:
+    """All that needs no further fit and none of the user's code."""
+    if not (candidates := standings.candidates):
+        return None
+    context, start, baseline = problem.context, problem.opening, standings.baseline
+    sides = ["test", "train"] if context.return_train_score else ["test"]
+    settings = list(map(problem.setting_of, candidates))
+    results = table.tabulate(standings, settings, sides, problem.error_score, problem.race)
+    points = np.array([problem.space.encode(candidate.params) for candidate in candidates])
+    untouched = [row for row, candidate in enumerate(candidates) if candidate.is_untouched]
+    nearest = [row for row, point in enumerate(points) if point.tobytes() == start.own]
+    if start.own is None and len(start.points) < len(candidates):
+        nearest = [len(start.points)]  # the middle of the space
+    is_open = callable(problem.refit) or (not problem.refit and standings.metrics)
+    has_best = not is_open and any(candidate.n_fitted for candidate in candidates)
+    return Result(
+        estimator=unfitted_copy(context.estimator),
+        space=problem.space.as_dicts(),
+        table=results,
+        points=points,
+        losses=np.array([standings.loss(candidate) for candidate in candidates]),
+        metric=standings.metric,
+        metric_name=problem.metrics.label,
+        is_multimetric=bool(standings.metrics),
+        is_upside_down=problem.metrics.is_upside_down,
+        overlap=fold_overlap(context.splits),
+        shape=problem.shape,
+        counted=standings.counted,
+        failures=[failure and (*failure,) for failure in map(standings.failure, candidates)],
+        own=next(iter(untouched + nearest), None),
+        baseline=baseline.scores(standings.metric) if baseline else None,
+        baseline_score=standings.mean(baseline) if baseline else None,
+        stop_reason=stop_reason,
+        best=table.best_row(results, standings) if has_best else None,
+        saved_time=sum(fold.saved_time for candidate in candidates for fold in candidate.fits),
+    )

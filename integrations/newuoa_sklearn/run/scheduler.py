@@ -1,0 +1,116 @@
+"""Turn the candidates that are under way into fits, the most urgent first."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Future
+from dataclasses import dataclass, field, replace
+from itertools import chain
+
+from ..candidates import Fold
+from ..fitting.fold import Job
+from ..tasks import Task
+from ..workers.pool import Workers
+
+
+@dataclass
+class Evaluation:
+    """A setting on its way through stages of folds. After each, `is_out` may end it."""
+
+    job: Job
+    """Without a fold."""
+    stages: Sequence[Sequence[int]]
+    parent: Callable[[], Task] = Task
+    is_out: Callable[[Mapping[int, Fold]], bool] | None = None
+    """None while the candidates that it is compared with are still under way."""
+    folds: dict[int, Fold] = field(default_factory=dict)
+    """Those of the stages that it has reached. A fit that was made ahead of need does not count."""
+    started: set[int] = field(default_factory=set)
+    outcomes: dict[int, Future[Fold]] = field(default_factory=dict)
+    reached: int = 0
+
+    def advance(self) -> bool:
+        """Count the fits that have come in, and return whether it has ended."""
+        while True:
+            stage = self.stages[self.reached]
+            self.folds |= {k: self.outcomes.pop(k).result() for k in stage if k in self.outcomes}
+            if any(fold.is_fatal for fold in self.folds.values()):
+                return True
+            if not self.folds.keys() >= set(stage):
+                return False
+            if self.reached == len(self.stages) - 1:
+                return True
+            if self.is_out is None:
+                return False
+            if self.is_out(self.folds):
+                return True
+            self.reached += 1
+
+    def needed(self) -> list[int]:
+        return [k for k in self.stages[self.reached] if k not in self.started]
+
+    def ahead(self) -> list[int]:
+        return [k for k in chain(*self.stages[self.reached + 1 :]) if k not in self.started]
+
+
+class Scheduler:
+    """Earlier candidates go first, since later proposals wait for them."""
+
+    def __init__(self, workers: Workers) -> None:
+        self._workers = workers
+        self.under_way: dict[int, Evaluation] = {}
+
+    def add(self, evaluation: Evaluation) -> None:
+        self.under_way[evaluation.job.number] = evaluation
+
+    def drop_unstarted(self) -> None:
+        self.under_way = {n: each for n, each in self.under_way.items() if each.started}
+
+    def submit_needed(self) -> bool:
+        """Give the workers what they can take, and return whether that was all."""
+        for evaluation in self.under_way.values():
+            for index in evaluation.needed():
+                if len(self._workers) >= self._workers.capacity:
+                    return False
+                self._submit(evaluation, index)
+        return True
+
+    def submit_ahead(self) -> None:
+        """Let idle workers make fits that a race may turn out to need."""
+        if (idle := self._workers.count - len(self._workers)) > 0:
+            fits = [
+                (len(evaluation.started) + place, number, index)
+                for number, evaluation in self.under_way.items()
+                for place, index in enumerate(evaluation.ahead())
+            ]
+            for _, number, index in sorted(fits)[:idle]:
+                self._submit(self.under_way[number], index)
+
+    def _submit(self, evaluation: Evaluation, index: int) -> None:
+        task = evaluation.parent().child("candidate-split-evaluation")
+        evaluation.started.add(index)
+        self._workers.submit(replace(evaluation.job, fold=index, task=task))
+
+    def wait(self) -> None:
+        """Wait for one fit."""
+        job, outcome = self._workers.next_done()
+        if not isinstance(outcome.exception(), Exception | None):
+            outcome.result()  # Ctrl-C counts, even in a fit that does not
+        if job.number in self.under_way and job.fold is not None:
+            self.under_way[job.number].outcomes[job.fold] = outcome
+
+    def take_ended(self) -> Evaluation | None:
+        for number, evaluation in self.under_way.items():
+            if evaluation.advance():
+                self._workers.withdraw(number)
+                return self.under_way.pop(number)
+        return None
+
+    def score(self, evaluations: Sequence[Evaluation]) -> Iterator[Evaluation]:
+        """Score settings that wait for nothing, and yield each as it ends."""
+        for evaluation in evaluations:
+            self.add(evaluation)
+        while self.under_way:
+            self.submit_needed()
+            self.wait()
+            yield from iter(self.take_ended, None)
