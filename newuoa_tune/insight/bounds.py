@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from ..tuner.dimensions import Categorical, Integer, Quantiles, Real, is_number
 from .record import Record
@@ -60,6 +62,28 @@ def bounds_reached(
         else:
             continue
         found.append(Bound(i, is_upper, remedy, is_sure))
+    return found
+
+
+def hidden_decades(record: Record, row: int, has_effect: Container[int]) -> dict[int, str]:
+    """For each linear range whose lower orders of magnitude no trial has reached, a better one.
+
+    A parameter is left out if its effect is clear, and lower values than the trial's did worse.
+    """
+    found = {}
+    for i, coordinate in enumerate(record.history.points[row]):
+        dimension, lowest = (
+            record.space.axes[i].dimension,
+            np.fmin.reduce(record.history.points[:, i]),
+        )
+        if not (
+            isinstance(dimension, Real | Integer) and dimension.low > 0 and coordinate >= lowest
+        ):
+            continue
+        logged, middle = _logged(dimension, coordinate), math.sqrt(dimension.low * dimension.high)
+        is_settled = i in has_effect and coordinate > lowest
+        if logged and not is_settled and (least := dimension._decode(lowest)) > middle:
+            found[i] = f"nothing below {least:.3g} was tried; try {_spelling(logged, logged.low)}"
     return found
 
 

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from .bounds import bounds_reached
+from .bounds import bounds_reached, hidden_decades
 from .display import Section
 from .importance import Importance
 from .record import Record, describe, shorten
@@ -82,7 +82,13 @@ def bounds_section(
         rows.append((record.labels[bound.axis], text))
         is_sure &= bound.is_sure
     notes = [] if is_sure else ["Check that a wider range is legal: its limits are not declared."]
-    return Section("Best values on a bound", rows, notes if rows else ["None."])
+    advised = {label for label, _ in rows}
+    scales = [
+        f"{record.labels[axis]} spans orders of magnitude on a linear scale, and {advice}."
+        for axis, advice in hidden_decades(record, best, found.shares).items()
+        if record.labels[axis] not in advised
+    ]
+    return Section("Best values on a bound", rows, (notes if rows else ["None."]) + scales)
 
 
 def failures_section(

@@ -6,6 +6,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from booster_support import LIBRARIES, booster, rounds, stopping
 from search_support import IRIS
 from sklearn.base import clone
 from sklearn.calibration import CalibratedClassifierCV
@@ -15,7 +16,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
-from newuoa_sklearn.fitting.early_stopping import Holdout
+from newuoa_sklearn.fitting.holdout import choose_validation_rows
 from newuoa_tune import Integer, NewuoaSearchCV, Real, default_space
 from newuoa_tune.tuner.spellings import parse_space
 
@@ -24,31 +25,11 @@ X = np.column_stack([np.arange(240.0), RNG.normal(size=(240, 2))])  # the row's 
 Y = X[:, 1] + RNG.normal(size=240)
 CLASSES = (Y > 1).astype(int)
 RATE = {"learning_rate": Real(0.2, 0.5)}
-LIBRARIES = {
-    "xgboost": ("XGB", {"n_jobs": 1}),
-    "lightgbm": ("LGBM", {"n_jobs": 1, "verbose": -1}),
-    "catboost": ("CatBoost", {"thread_count": 1, "verbose": 0, "allow_writing_files": False}),
-}
-
-
-def booster(library, kind="Regressor", **settings):
-    prefix, quiet = LIBRARIES[library]
-    return getattr(pytest.importorskip(library), prefix + kind)(**quiet | settings)
 
 
 @pytest.fixture(params=LIBRARIES)
 def library(request):
     return request.param
-
-
-def stopping(library, kind="Regressor"):
-    return booster(library, kind, n_estimators=500, early_stopping_rounds=3, learning_rate=0.3)
-
-
-def rounds(model):
-    if hasattr(model, "get_booster"):
-        return model.get_booster().num_boosted_rounds()
-    return model.booster_.num_trees() if hasattr(model, "booster_") else model.tree_count_
 
 
 @pytest.fixture
@@ -222,8 +203,8 @@ def test_a_frame_with_categories_and_missing_values(library):
 @pytest.mark.parametrize("groups", [None, np.arange(40) // 4])
 def test_a_rare_class_stays_in_training(is_ordered, groups):
     classes = np.array([*"ab" * 19, "c", "a"])
-    held = Holdout(None, is_ordered)._choose(40, classes, groups)
+    held = choose_validation_rows(40, classes, groups, is_ordered)
     assert set(classes[~held]) == set("abc")
     assert held.any()
     with pytest.raises(ValueError, match="too few rows or groups"):
-        Holdout(None, is_ordered)._choose(3, classes[-3:], None)
+        choose_validation_rows(3, classes[-3:], None, is_ordered)

@@ -148,11 +148,18 @@ def test_another_order_is_named_as_such(path):
         bowl_search(Bowl(extra=["b", "a"]), checkpoint=path).fit(ROWS)
 
 
-@pytest.mark.parametrize("make", [threading.Lock, stats.norm])
-def test_what_cannot_be_read_does_not_pass_in_silence(make, path):
-    bowl_search(n_iter=1, scoring=enclosing(make()), checkpoint=path).fit(ROWS)
+def test_what_cannot_be_read_does_not_pass_in_silence(path):
+    bowl_search(n_iter=1, scoring=enclosing(threading.Lock()), checkpoint=path).fit(ROWS)
     with pytest.warns(UserWarning, match=r"cannot tell whether scoring\.value"):
-        bowl_search(n_iter=2, scoring=enclosing(make()), checkpoint=path).fit(ROWS)
+        bowl_search(n_iter=2, scoring=enclosing(threading.Lock()), checkpoint=path).fit(ROWS)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_distribution_is_compared_by_its_parameters(path):
+    for n_iter in (1, 2):
+        bowl_search(Bowl(extra=stats.norm(0, 1)), n_iter=n_iter, checkpoint=path).fit(ROWS)
+    with pytest.raises(ValueError, match=r"differs in estimator\.extra"):
+        bowl_search(Bowl(extra=stats.norm(0, 50)), checkpoint=path).fit(ROWS)
 
 
 def test_a_scorer_may_keep_count(path):
