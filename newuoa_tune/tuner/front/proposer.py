@@ -10,6 +10,8 @@ RADII = (1.0, 0.5, 0.25)
 OPEN = 0.09
 ROUND2 = 0
 DESIGN = 0
+SCAL = 0
+SCATTER = 0
 
 class FrontProposer(BaseProposer):
     def _catch_up(self, history):
@@ -31,8 +33,17 @@ class FrontProposer(BaseProposer):
             priors = self._priors[1]
         s = FrontSurrogate(self._features, history, self.noise, priors, rng)
         radius = min(1.0, max(len(history), 3) * OPEN)
+        if rng.random() < SCAL:
+            from dataclasses import replace
+            from ..surrogate import Surrogate
+            w = rng.dirichlet([3, 3]); u = s.unit(history.values) * w
+            t = Surrogate(self._features, replace(history, values=u.max(1) + u.sum(1), errors=history.errors[:, 0]), None, np.zeros(len(history), bool), None, None)
+            rank = self._ranking(history, partial(t.merit, pending=history.pending, is_bold=False), radius, False)
+            yield from rank(candidates(self.space, self._features, t, radius * .75, fixed, rng))
         rank = self._ranking(history, partial(s.merit, pending=history.pending), radius * min(RADII), False)
         points = rank(np.vstack([candidates(self.space, self._features, s.around(int(c)), radius * r, fixed, rng) for c, r in zip(s.leaders, RADII)]))
+        if SCATTER:
+            points = rank(np.vstack([points[:3], self.space.snap(scatter(self.space, rng))]))
         for r in ROUND2 or ():
             import copy
             from dataclasses import replace

@@ -28,6 +28,17 @@ INFLATE = 1.0
 ALPHA = 1.0
 MIDDLE = False
 FIRSTQ = 0
+CAP = 99
+TOP = 99
+LIN = False
+EVERY = 0
+
+class Scale(LossScale):
+    def undo(self, scaled):
+        if not LIN:
+            return super().undo(scaled)
+        logs = self._zero + self._deviation * scaled - np.log(self._offset)
+        return self._least + self.spread * self._offset * np.where(logs > 0, np.expm1(logs), logs)
 
 
 class FrontSurrogate(LocalModels):
@@ -47,7 +58,11 @@ class FrontSurrogate(LocalModels):
         for j in range(history.n_objectives):
             column, errors = losses[self.rows, j], history.errors[self.rows, j]
             errors = errors if noise is None else np.where(np.isnan(errors), noise, errors)
-            scale = LossScale(column, OFFSET, PESS)
+            lo, md = column.min(), np.median(column)
+            if md > lo and TOP < 99:
+                top = lo + TOP * (md - lo)
+                column = np.where(column > top, top + (md - lo) * np.log1p(np.log1p(np.abs(column - top) / (md - lo))), column)
+            scale = Scale(column, OFFSET, PESS)
             sample = self._scaled_sample(scale, column, errors)
             model = Model(sample, priors[j] if priors else self.fit(sample))
             self.scales.append(scale)
@@ -65,7 +80,7 @@ class FrontSurrogate(LocalModels):
         front = losses[non_dominated(losses)]
         self.ideal, nadir = front.min(axis=0), front.max(axis=0)
         poor = np.quantile(ok[:FIRSTQ or None], QUANT, axis=0)
-        span = np.maximum((nadir - self.ideal) * (1 + MARGIN), poor - self.ideal)
+        span = np.maximum(np.minimum((nadir - self.ideal) * (1 + MARGIN), CAP * (poor - self.ideal)), poor - self.ideal)
         self.span = np.where(span > 0, span, np.ptp(ok, axis=0) + 1e-300)
 
     def unit(self, losses):
