@@ -129,8 +129,10 @@ def route(search: HostSearch, X: Any, params: Params) -> Routed:
     routed = search._get_routed_params_for_fit(_check_method_params(X, params=params))
     weights = params.get("sample_weight")
     plain = {} if weights is None else {"sample_weight": weights}  # as scikit-learn 1.9 passes on
+    # With routing on and no metadata, `routed` answers to every key, and `in` would never end.
+    is_routed = isinstance(routed, dict) and "callback" in routed
     hooks = {
-        hook: dict(routed["callback"][hook]) if "callback" in routed else plain
+        hook: dict(routed["callback"][hook]) if is_routed else plain
         for hook in ("on_fit_task_begin", "on_fit_task_end")
     }
     estimator, scorer, splitter = routed.estimator.fit, routed.scorer.score, routed.splitter.split

@@ -143,7 +143,7 @@ def validate(search: Any, X: Any, y: Any, params: Params) -> Problem:
     models = check_space(estimator, space)
     check_feasible(search.feasible)
     rule = None if search.feasible is None else Rule(space, search.feasible)
-    start = opening(estimator, space, search.initial_points, rule, ready)
+    start = opening(estimator, space, search.initial_points, rule, ready, (y, least_rows))
     options = {"initial_points": start.points, "feasible": search.feasible, "method": search.method}
     first_wave = Tuner(space, **options)._first_wave  # which also refuses a bad point or rule
 

@@ -48,12 +48,12 @@ def test_the_aliases_are_those_of_the_installed_catboost():
 def test_an_axis_takes_the_alias_that_overrides_it(library, alias, value):
     model = booster(library, **{alias: value})
     values = default_space(model, X, Y)[alias]
-    search = search_of(model, {alias: [values.low, values.high / 10]}).fit(X, Y)
+    search = search_of(model, {alias: [values.low, values.high]}).fit(X, Y)
     assert len(set(search.cv_results_["mean_test_score"])) == 2
 
 
 def test_a_tuned_name_that_an_alias_overrides_is_pointed_out():
-    with pytest.warns(UserWarning, match="n_estimators.*num_round"):
+    with pytest.warns(UserWarning, match="'num_round' set.*overrides it.*'n_estimators'"):
         search_of(booster("lightgbm", num_round=3), {"n_estimators": Integer(1, 9)}).fit(X, Y)
 
 

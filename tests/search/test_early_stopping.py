@@ -104,8 +104,9 @@ def test_stopping_respects_class_weights(library):
     settings = {"scale_pos_weight": 50, "learning_rate": 0.05, "max_depth": 3}
     model = stopping(library, "Classifier", early_stopping_rounds=20, **settings)
     plain = booster(library, "Classifier", n_estimators=100, **settings)
+    data = make_classification(3000, 8, weights=[0.93], class_sep=0.8, flip_y=0, random_state=0)
     scores = [
-        search_of(m, scoring="balanced_accuracy").fit(*RARE).best_score_ for m in (model, plain)
+        search_of(m, scoring="balanced_accuracy").fit(*data).best_score_ for m in (model, plain)
     ]
     assert scores[0] > scores[1] - 0.05 > 0.6
 

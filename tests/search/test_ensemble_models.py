@@ -9,11 +9,11 @@ from sklearn.base import clone
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.datasets import make_classification, make_regression
 from sklearn.ensemble import RandomForestClassifier, RandomForestRegressor
-from sklearn.linear_model import LogisticRegression, Ridge, RidgeClassifier
+from sklearn.linear_model import LogisticRegression, Ridge, RidgeClassifier, SGDClassifier
 from sklearn.metrics import make_scorer, mean_pinball_loss, recall_score
-from sklearn.pipeline import make_pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.svm import SVC
+from sklearn.svm import SVC, LinearSVC
 
 from newuoa_tune import Integer, NewuoaSearchCV, Real
 
@@ -23,6 +23,7 @@ X_OFF, Y = make_regression(300, 6, noise=20, random_state=0)
 X_OFF += 5
 ALPHA, C = {"alpha": Real(0.01, 100, log=True)}, {"C": Real(0.001, 10, log=True)}
 WORDS = np.array(["no", "yes"])[CLASSES]
+THREE = np.digitize(X[:, 0] + X[:, 1] ** 2, [0, 1.5])
 
 
 def search_of(model, space, **options):
@@ -138,6 +139,11 @@ def test_a_refit_that_fails_leaves_the_results():
         (make_pipeline(StandardScaler(copy=False), LogisticRegression()), "auto", WORDS),
         (RidgeClassifier(), {"alpha": Real(1, 1e4, log=True)}, WORDS),
         (SVC(), C, CLASSES),
+        (SVC(), C, THREE),
+        (make_pipeline(StandardScaler(), LinearSVC()), {"linearsvc__C": C["C"]}, THREE),
+        (SGDClassifier(random_state=0), {"alpha": Real(1e-4, 1, log=True)}, WORDS),
+        (Pipeline([("m", SVC())]), {"m": [SVC(), LogisticRegression(), RidgeClassifier()]}, WORDS),
+        (Pipeline([("m", SVC())]), {"m": [SVC(), LogisticRegression(), RidgeClassifier()]}, THREE),
     ],
 )
 def test_it_exports_to_onnx(model, space, y):
@@ -151,6 +157,10 @@ def test_it_exports_to_onnx(model, space, y):
         np.testing.assert_allclose(outputs[0].reshape(expected.shape), expected, atol=1e-3)
     else:
         np.testing.assert_array_equal(outputs[0], expected)
+    if hasattr(best, "decision_function") and not best.squash:
+        decisions = best.decision_function(X)
+        scores = outputs[1] if decisions.ndim > 1 else outputs[1][:, 1]
+        np.testing.assert_allclose(scores, decisions, atol=1e-3)
 
 
 @pytest.mark.parametrize("ensemble", [False, True])

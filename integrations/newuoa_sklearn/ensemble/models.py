@@ -5,7 +5,7 @@ Users' pickles name the classes of this module, so they must stay here.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -44,6 +44,17 @@ class _Mean(MetaEstimatorMixin, BaseEstimator):
         for member in members:
             member.fit(host.private_copy(X), host.private_copy(y), **params)
         return fill(self, members)
+
+    def onnx_shape_calculator(self) -> Callable[..., None]:
+        """For skl2onnx, as is `onnx_converter`."""
+        from .onnx import set_output_types
+
+        return set_output_types
+
+    def onnx_converter(self) -> Callable[..., None]:
+        from .onnx import convert
+
+        return convert
 
     @property
     def n_features_in_(self) -> int:

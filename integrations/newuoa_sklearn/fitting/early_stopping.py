@@ -330,7 +330,7 @@ def fit_booster(
     if has_columns or adapter.has_own_metric(booster, arguments):
         metric = None
     if is_classifier(booster) and not has_columns:
-        if metric == "balanced_accuracy":
+        if metric == "balanced_accuracy" and not adapter.weighs_validation_classes(booster):
             metric, by_class = "accuracy", compute_sample_weight("balanced", np.ravel(y_held))
         else:
             by_class = adapter.class_weights(booster, y_held, y)

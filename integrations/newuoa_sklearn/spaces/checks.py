@@ -68,9 +68,10 @@ def _check_names(estimator: Any, sample: Params, subspace: Subspace) -> Any:
     for name in sample.keys() - settings.keys():
         owner, parameter = owner_of(plain, settings, name)
         if is_estimator(owner) and parameter not in (names := _names_of(owner)):
+            hint = _hint(parameter, settings_of(owner)) or _hint(parameter, names)
             warn(
                 f"space: {type(owner).__name__} takes any keyword, but is not known to have "
-                f"{parameter!r}, so tuning it may do nothing.{_hint(parameter, names)} If the name "
+                f"{parameter!r}, so tuning it may do nothing.{hint} If the name "
                 "is right, set it on the estimator too, and this warning goes."
             )
     _warn_of_aliases(model, sample)

@@ -19,6 +19,8 @@ from .limits import tells_kinds_apart
 from .ready import ReadyMade
 
 Subspace = Mapping[str, Dimension]
+Training = tuple[Any, int]
+"""The target, and the number of rows in a fit. A library's default may depend on them."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,7 @@ def opening(
     given: Sequence[Any] | None,
     rule: Rule | None,
     ready: ReadyMade | None,
+    training: Training,
 ) -> Opening:
     """The estimator's own settings fill the gaps of the user's points, and follow them.
 
@@ -51,13 +54,13 @@ def opening(
             raise ValueError(f"initial_points must be a list of dicts; it holds {point!r}.")
 
     def completed(point: Mapping[str, Any]) -> Params | None:
-        filled = _filled(estimator, space, point, ready.meanings if ready else {})
+        filled = _filled(estimator, space, point, ready.meanings if ready else {}, training)
         return complete(space, filled, rule)
 
     points = [completed(point) or dict(point) for point in given]
     names = space.decode(space.middle)
     untouched = {name: settings[name] for name in names if name in settings}
-    is_known = ready is not None or not names or _filled(estimator, space, {}, {})
+    is_known = ready is not None or not names or _filled(estimator, space, {}, {}, training)
     own = completed({}) if is_known else None
     if ready and own and rule:
         numbers = {name: value for name, value in untouched.items() if is_number(value)}
@@ -80,7 +83,9 @@ def steps_of(subspace: Subspace) -> dict[str, tuple[Any, ...]]:
     }
 
 
-def _filled(estimator: Any, space: Space, point: Mapping[str, Any], instead: Params) -> Params:
+def _filled(
+    estimator: Any, space: Space, point: Mapping[str, Any], instead: Params, training: Training
+) -> Params:
     """The point with the estimator's settings added, in the sub-space that suits both best.
 
     The values in `instead` are taken for the estimator's.
@@ -99,7 +104,7 @@ def _filled(estimator: Any, space: Space, point: Mapping[str, Any], instead: Par
             if name in values and (found := _own(values[name], dimension, owner, parameter)):
                 exact[name] = found[0]
             elif name in values or adapter_of(owner):
-                number = _as_number(values.get(name), dimension, owner, parameter)
+                number = _as_number(values.get(name), dimension, owner, parameter, training)
                 near |= {} if number is None else {name: _nearest(number, dimension)}
         missing = [subspace[name] for name in subspace.keys() - exact.keys() - held.keys()]
         rank = -len(held), sum(not dimension.ordered for dimension in missing), len(missing)
@@ -133,14 +138,18 @@ def _is_float(number: Any) -> bool:
     return not hasattr(number, "__index__")
 
 
-def _as_number(value: Any, dimension: Dimension, owner: Any, parameter: str) -> float | None:
+def _as_number(
+    value: Any, dimension: Dimension, owner: Any, parameter: str, training: Training
+) -> float | None:
     """What a value amounts to on a dimension's scale, if that is known. Infinity is no limit."""
-    meaning = adapter.default(owner, parameter, None, 0) if (adapter := adapter_of(owner)) else None
+    is_unset = value is None or (is_number(value) and value < 0)
+    adapter = adapter_of(owner)
+    meaning = adapter.default(owner, parameter, *training) if adapter and is_unset else None
     if _is_other_kind(value, dimension, owner, parameter):  # only their extremes compare
         value = (
             (math.inf if value == 1 else None) if _is_float(value) else 0 if value <= 2 else None
         )
-    elif is_number(meaning) and (value is None or (is_number(value) and value < 0)):
+    elif is_number(meaning):
         value = meaning
     elif value is None and parameter.startswith(("max_", "n_components")):
         value = math.inf

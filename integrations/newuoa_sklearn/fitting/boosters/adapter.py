@@ -107,6 +107,10 @@ class Adapter:
         """None unless the model ranks."""
         return arguments.get(self.queries)
 
+    def weighs_validation_classes(self, model: Any) -> bool:
+        """Whether the library applies the model's class weights to the validation rows."""
+        return False
+
     def class_weights(self, model: Any, y: Any, y_train: Any) -> Array | None:
         """The weights that training gives these labels, unless the library applies them itself."""
         ratio = model.get_params().get("scale_pos_weight")

@@ -40,6 +40,7 @@ _LIMITS = limits(
 ) | {"depth": (1, 16), "border_count": (1, 65535)}
 _METRICS = {
     "accuracy": "Accuracy",
+    "balanced_accuracy": ("BalancedAccuracy", "Accuracy"),  # the latter with the class weights
     "log_loss": ("Logloss", "MultiClass"),
     "roc_auc": ("AUC", None),
     "average_precision": ("PRAUC", None),
@@ -52,6 +53,7 @@ _METRICS = {
 }
 _PLAIN_LOSSES = (None, "Logloss", "MultiClass", "RMSE", "MAE", "Huber")  # any metric above suits
 _COLUMN_LISTS = ("cat_features", "text_features", "embedding_features")
+_CLASS_WEIGHTS = ("class_weights", "auto_class_weights", "scale_pos_weight")
 _DETECTOR = ("od_type", "od_pval", "use_best_model", "eval_fraction")
 _SETS_THE_RATE = ("iterations", "loss_function", "l2_leaf_reg", "leaf_estimation_method")
 
@@ -98,6 +100,10 @@ class CatBoostAdapter(Adapter):
             or is_on(given.get("use_best_model"))
             or super().is_asked_to_stop(model, arguments)
         )
+
+    def weighs_validation_classes(self, model: Any) -> bool:
+        settings = model.get_params()
+        return any(settings.get(name) is not None for name in _CLASS_WEIGHTS)
 
     def class_weights(self, model: Any, y: Any, y_train: Any) -> Array | None:
         return None
