@@ -5,10 +5,11 @@ import signal
 import subprocess
 import sys
 import time
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import BaseEstimator, RegressorMixin, TransformerMixin
 from sklearn.datasets import load_iris
 
 from newuoa_tune import NewuoaSearchCV, Real
@@ -89,6 +90,29 @@ class Wave(RegressorMixin, BaseEstimator):
 
     def predict(self, X):
         return X[:, 0] + np.sin(X[:, 0] + self.phase) + np.cos(0.7 * X[:, 0] * self.phase) / 3
+
+
+class Counted(TransformerMixin, BaseEstimator):
+    """Notes each call, with its number of rows, in a file."""
+
+    def __init__(self, log, power=1, seconds=0):
+        self.log, self.power, self.seconds = log, power, seconds
+
+    def fit(self, X, y=None):
+        time.sleep(self.seconds)
+        self.mean_ = self._noted("fit", X).mean(axis=0)
+        return self
+
+    def transform(self, X):
+        return (self._noted("transform", X) - self.mean_) ** self.power
+
+    def _noted(self, method, X):
+        with open(self.log, "a") as file:
+            file.write(f"{method} {len(X)}\n")
+        return X
+
+    def calls(self):
+        return Counter(self.log.read_text().splitlines())
 
 
 def _apply_plan():

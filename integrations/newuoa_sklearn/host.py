@@ -145,7 +145,9 @@ def count_rows(X: Any) -> int:
 
 def feature_rows(estimator: Any, X: Any, rows: Any, train: Any) -> Any:
     """A copy of some rows of X. A precomputed kernel keeps the columns of the training rows."""
-    return _safe_split(estimator, X, None, rows, train)[0]
+    cut = _safe_split(estimator, X, None, rows, train)[0]
+    is_view = hasattr(cut, "iloc") and len(cut) == len(X)  # pandas spares itself that copy
+    return cut.copy() if is_view else cut
 
 
 def argument_rows(X: Any, params: Params, rows: Any) -> Params:

@@ -23,7 +23,6 @@ from sklearn.semi_supervised import SelfTrainingClassifier
 from newuoa_tune import Integer, NewuoaSearchCV, default_space
 
 X, CLASSES = make_classification(300, n_features=6, flip_y=0.03, random_state=0)
-RARE = make_classification(600, weights=[0.93], class_sep=0.8, flip_y=0, random_state=0)
 X_REG, Y = make_regression(300, 4, noise=30, random_state=0)
 
 pytestmark = pytest.mark.filterwarnings("ignore:The argument 'eval_set' is deprecated")

@@ -21,7 +21,7 @@ from newuoa_tune.tuner.space import Params
 from ..estimators import is_pipeline, parts, settings_of, unfitted_copy
 from ..fitting.boosters import adapter_of
 from ..fitting.early_stopping import unprefixed
-from ..host import count_rows
+from ..host import count_rows, private_copy
 
 _SAMPLE = 2000  # rows from which the scale of the features is measured
 
@@ -133,7 +133,7 @@ class Site:
         """Earlier steps are fitted on a sample. If that fails, so will the search, more clearly."""
         rows = np.sort(np.random.RandomState(0).permutation(count_rows(self.X))[:_SAMPLE])
         X = _safe_indexing(self.X.tocsr() if sparse.issparse(self.X) else self.X, rows)
-        y = None if self.y is None else _safe_indexing(self.y, rows)
+        X, y = private_copy(X), None if self.y is None else _safe_indexing(self.y, rows)
         with warnings.catch_warnings(), suppress(Exception):
             warnings.simplefilter("ignore")
             for step in map(unfitted_copy, self.steps):

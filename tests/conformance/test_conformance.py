@@ -1,0 +1,183 @@
+"""Relations that hold for every combination of an estimator, data and features."""
+
+import pickle
+import random
+import warnings
+
+import numpy as np
+import pytest
+from booster_support import LIBRARIES
+from conformance_table import (
+    CASES,
+    CONTAINERS,
+    FEATURES,
+    METADATA,
+    MODELS,
+    NESTINGS,
+    SCORINGS,
+    TARGETS,
+    X,
+    pairs_of,
+    possible_cases,
+)
+from scipy import sparse
+from sklearn import config_context
+from sklearn.base import clone
+from sklearn.metrics import get_scorer
+from sklearn.model_selection import GridSearchCV
+
+from newuoa_tune import NewuoaSearchCV
+
+QUICK = random.Random(0).sample(CASES, 8)
+
+
+def name_of(case):
+    return "-".join([*case[: -len(FEATURES)], *(f for f in FEATURES if getattr(case, f))])
+
+
+class Setup:
+    """A case, as the objects that a user would write."""
+
+    def __init__(self, case):
+        self.case, (plain, self.names) = case, TARGETS[case.target]
+        self.cv, self.arguments = METADATA[case.metadata]
+        self.y = plain if self.names is None else np.array(self.names)[plain]
+        (make, tuned), (wrap, prefix) = MODELS[case.model], NESTINGS[case.nesting]
+        self.model = wrap(make("Regressor" if self.names is None else "Classifier", case.stops))
+        self.space = "auto" if case.auto else {prefix + name: v for name, v in tuned.items()}
+        self.scoring = SCORINGS[case.scoring][self.names is None]
+        if case.metadata == "routed":
+            self.scoring = self.scoring or ("accuracy" if self.names else "r2")
+            self.scoring = get_scorer(self.scoring).set_score_request(sample_weight=True)
+            for part in [self.model, *self.model.get_params().values()]:
+                if hasattr(part, "set_fit_request") and not hasattr(part, "steps"):
+                    part.set_fit_request(sample_weight=True)
+        elif case.metadata == "weights" and hasattr(self.model, "steps"):
+            self.arguments = {f"{prefix}sample_weight": self.arguments["sample_weight"]}
+
+    def plainest(self):
+        """The same rows in an array, with numbered classes, on one job."""
+        case = self.case
+        target = {2: "0-1", 3: "three"}.get(len(self.names or ()), case.target)
+        # scikit-learn's trees break ties in another way on sparse data.
+        container = "sparse" if (case.model, case.container) == ("forest", "sparse") else "array"
+        return Setup(case._replace(target=target, container=container, two_jobs=False))
+
+    def data(self):
+        return CONTAINERS[self.case.container](X.copy(), self.y.copy())
+
+    def search(self, **options):
+        case = self.case
+        usual = {
+            **{"n_iter": 5, "cv": self.cv, "scoring": self.scoring, "random_state": 0},
+            **{"race": case.race, "ensemble_size": 4 if case.ensemble else 1},
+            **{"refit_all_rows": case.all_rows, "n_jobs": 2 if case.two_jobs else 1},
+        }
+        return NewuoaSearchCV(self.model, self.space, error_score="raise", **usual | options)
+
+    def fit(self, search):
+        return search.fit(*self.data(), **self.arguments)
+
+    def predict(self, model):
+        """Values, or the numbers of the classes."""
+        answer = np.reshape(np.asarray(model.predict(self.data()[0])), self.y.shape)
+        return answer if self.names is None else np.array([self.names.index(a) for a in answer])
+
+
+@pytest.fixture(
+    params=[
+        pytest.param(c, id=name_of(c), marks=[] if c in QUICK else [pytest.mark.slow])
+        for c in CASES
+    ]
+)
+def setup(request):
+    case = request.param
+    with config_context(enable_metadata_routing=case.metadata == "routed"):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            warnings.filterwarnings("error", "ensemble_size.*(raised|reproduce its)|refit_all_rows")
+            yield Setup(case)
+
+
+def fold_scores(search):
+    return np.array([search.cv_results_[f"split{k}_test_score"] for k in range(3)])
+
+
+def assert_close(found, expected):
+    np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-4)
+
+
+def test_relations(setup, path):
+    """One test, since each search is needed for several relations."""
+    case, (features, target) = setup.case, setup.data()
+    before = repr(setup.model)
+    search = setup.search(checkpoint=path if case.resumed else None)
+    if case.resumed:
+        setup.fit(search.set_params(n_iter=3)).set_params(n_iter=5)
+    search.fit(features, target, **setup.arguments)
+
+    np.testing.assert_array_equal(features.toarray() if sparse.issparse(features) else features, X)
+    np.testing.assert_array_equal(target, setup.y)
+    assert repr(setup.model) == before
+    check_the_model(setup, search)
+    check_that_only_the_rows_matter(setup, search)
+    if case.stops and case.model in LIBRARIES:
+        rounds = search.cv_results_["mean_best_rounds"]
+        assert np.all((rounds >= 1) & (rounds <= 40))
+    else:
+        check_against_grid_search(setup, search)
+    if case.ensemble:
+        one, alone = (setup.fit(setup.search(n_iter=1, ensemble_size=size)) for size in (4, 1))
+        assert_close(setup.predict(one), setup.predict(alone))
+
+
+def check_the_model(setup, search):
+    """It has learnt the target, is made of the user's classes, and averages its members."""
+    predicted, best, truth = (
+        setup.predict(search),
+        search.best_estimator_,
+        TARGETS[setup.case[2]][0],
+    )
+    if setup.names is None:
+        assert np.mean((predicted - truth) ** 2) < 0.5 * truth.var()
+    elif setup.case.scoring == "ranks":  # a few rounds may rank well
+        assert get_scorer("roc_auc")(search, *setup.data()) > 0.85
+    else:
+        assert np.mean(predicted == truth) > 0.75
+    is_ensemble = type(best) is not type(setup.model)
+    assert setup.case.ensemble or not is_ensemble
+    for member in best.estimators_ if is_ensemble else [best]:
+        assert type(member) is type(setup.model)
+        assert b"newuoa" not in pickle.dumps(member)
+    if is_ensemble:
+        assert search.ensemble_score_ >= search.best_score_ - 1e-5
+    if is_ensemble and setup.names is None:
+        each = [setup.predict(member) for member in best.estimators_]
+        assert_close(predicted, np.average(each, axis=0, weights=search.ensemble_weights_))
+    assert_close(setup.predict(pickle.loads(pickle.dumps(search))), predicted)
+    if not (setup.case.stops or setup.arguments):
+        assert_close(setup.predict(clone(best).fit(*setup.data())), predicted)
+    assert "Best setting" in str(search.summary())
+
+
+def check_that_only_the_rows_matter(setup, search):
+    """Not the names of the classes, the container, the jobs, a resume or the sharing of steps."""
+    plain = setup.plainest()
+    expected = plain.fit(plain.search(share_steps=False))
+    assert_close(fold_scores(search), fold_scores(expected))
+    assert_close(setup.predict(search), plain.predict(expected))
+
+
+def check_against_grid_search(setup, search):
+    grid = [{name: [v] for name, v in params.items()} for params in search.cv_results_["params"]]
+    options = {"cv": setup.cv, "scoring": setup.scoring, "refit": False, "error_score": "raise"}
+    plain = setup.plainest()  # scikit-learn's scorers misread CatBoost's order of classes
+    expected = fold_scores(plain.fit(GridSearchCV(plain.model, grid, **options)))
+    found = fold_scores(search)
+    ran = ~np.isnan(found) if setup.case.race else slice(None)
+    assert_close(found[ran], expected[ran])
+
+
+def test_the_cases_cover_every_possible_pair():
+    covered = set().union(*map(pairs_of, CASES))
+    assert set().union(*map(pairs_of, possible_cases(20_000, seed=1))) <= covered
