@@ -5,6 +5,7 @@ import pickle
 import shutil
 from pathlib import Path
 
+import front_support
 import numpy as np
 import optuna
 import pytest
@@ -74,6 +75,20 @@ def test_a_tuner_goes_on(method):
         tuner.tell(params, released.loss(params))
     tuner.tell(pending, list(map(released.loss, pending)))
     assert pickle.loads(pickle.dumps(tuner)).best.value < before
+
+
+def test_a_tuner_of_two_objectives_goes_on():
+    tuner, pending = load("tuner_front_v2")
+    assert len(tuner.trials) == 14
+    assert (np.isnan(tuner.trials[5].value).all(), tuner.trials[7].stderr) == (True, (0.01, 0.01))
+    before = front_support.largest_gap([trial.params for trial in tuner.front])
+    for _ in range(15):
+        params = tuner.ask()
+        assert front_support.is_low(params)
+        assert params not in [*pending, *(trial.params for trial in tuner.trials)]
+        tuner.tell(params, front_support.bowls(params))
+    tuner.tell(pending, list(map(front_support.bowls, pending)))
+    assert front_support.largest_gap([trial.params for trial in tuner.front]) < before
 
 
 def test_a_sampler_goes_on_with_its_study(tmp_path):

@@ -8,7 +8,7 @@ suite = pytest.importorskip("optuna.testing.pytest_samplers")
 
 
 class TestNewuoaSampler(
-    suite.BasicSamplerTestCase, suite.RelativeSamplerTestCase, suite.SingleOnlySamplerTestCase
+    suite.BasicSamplerTestCase, suite.RelativeSamplerTestCase, suite.MultiObjectiveSamplerTestCase
 ):
     @pytest.fixture
     def sampler(self):

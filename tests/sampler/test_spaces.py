@@ -249,8 +249,3 @@ def test_too_many_parameters_are_refused_in_the_first_trial():
         run(lambda trial: sum(trial.suggest_float(f"x{i}", 0, 1) for i in range(1000)), 1)
 
 
-def test_several_objectives_are_refused_even_if_errors_are_caught():
-    study = new_study(directions=["minimize", "minimize"])
-    with pytest.raises(ValueError, match="one objective"):
-        study.optimize(lambda trial: (bowl(trial), 0), n_trials=5, catch=ValueError)
-    assert [trial.state for trial in study.trials] == [optuna.trial.TrialState.FAIL]
