@@ -42,7 +42,9 @@ def draw_front(ax: Axes, across: Record, up: Record, front: Indices, is_joined: 
         scatter(ax, places[:, rows], label, style)
 
 
-def _places(ax: Axes, side: Literal["x", "y"], record: Record, front: Indices) -> tuple[Array, Mask]:
+def _places(
+    ax: Axes, side: Literal["x", "y"], record: Record, front: Indices
+) -> tuple[Array, Mask]:
     """Label and scale one side. Return where the trials go on it, and which are true to scale."""
     axis, losses = ax.xaxis if side == "x" else ax.yaxis, record.losses
     better = "lower" if record.sign > 0 else "higher"

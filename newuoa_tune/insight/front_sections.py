@@ -83,7 +83,10 @@ def _front(
     room = min(max(_TRIALS_SHOWN - len(shown), 0), len(rest))
     shown |= {rest[(2 * i + 1) * len(rest) // (2 * room)] for i in range(room)}
     rows = [
-        (f"trial {numbers[row]}", ", ".join(f"{_name(r)}: {_value(r, row, front)}" for r in records))
+        (
+            f"trial {numbers[row]}",
+            ", ".join(f"{_name(r)}: {_value(r, row, front)}" for r in records),
+        )
         for row in front.tolist()
         if row in shown
     ]

@@ -26,7 +26,9 @@ class BaseProposer(ABC):
     No point is proposed that the `rule` forbids.
     """
 
-    def __init__(self, space: Space, seed: int, noise: float | None, rule: Rule | None = None) -> None:
+    def __init__(
+        self, space: Space, seed: int, noise: float | None, rule: Rule | None = None
+    ) -> None:
         self.space, self.seed, self.noise, self.rule = space, seed, noise, rule
         self._features = Features(space)
         self._n_design = design_size(space)

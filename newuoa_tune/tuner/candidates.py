@@ -31,6 +31,7 @@ def candidates(
     radius: float,
     fixed: Array,
     rng: np.random.Generator,
+    iterations: int = _STEP_ITERATIONS,
 ) -> Array:
     """Legal points within `radius` of the centre along each ordered axis."""
     gradients, hessians = _perturbed(surrogate, rng)
@@ -54,7 +55,7 @@ def candidates(
     reach = np.maximum(radius, 1 / (space.sizes[space.numeric] - 1))
     reach = reach * (moves & np.isnan(fixed[space.numeric]))
     lower, upper = (-position).clip(-reach, 0.0), (1 - position).clip(0.0, reach)
-    steps = box_steps(slopes, hessians[..., :n], lower, upper, _STEP_ITERATIONS)
+    steps = box_steps(slopes, hessians[..., :n], lower, upper, iterations)
 
     fractions = _CAUTIOUS_FRACTIONS if surrogate.limits else _FRACTIONS
     points = np.tile(starts, (len(fractions), 1))

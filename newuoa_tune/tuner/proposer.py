@@ -28,7 +28,6 @@ from .threads import one_thread
 Method = Literal["auto", "newuoa"]
 
 
-
 def check_method(method: Any, n_objectives: int = 1) -> Method:
     """The method, if there is one of that name for so many objectives."""
     if not isinstance(method, str) or method not in ("auto", "newuoa"):

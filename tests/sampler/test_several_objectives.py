@@ -93,7 +93,9 @@ def test_the_search_finds_a_small_feasible_region():
     def outside(trial):
         return [math.dist(trial.params.values(), (0.85, 0.85)) - 0.08]
 
-    study = run(bowls_trial, 25, sampler=NewuoaSampler(seed=0, constraints_func=outside), directions=TWO)
+    study = run(
+        bowls_trial, 25, sampler=NewuoaSampler(seed=0, constraints_func=outside), directions=TWO
+    )
     assert sum(outside(trial)[0] <= 0 for trial in study.trials) >= 5
 
 

@@ -247,5 +247,3 @@ def test_bad_arguments_are_refused_at_once(arguments, message):
 def test_too_many_parameters_are_refused_in_the_first_trial():
     with pytest.raises(ValueError, match="limit"):
         run(lambda trial: sum(trial.suggest_float(f"x{i}", 0, 1) for i in range(1000)), 1)
-
-

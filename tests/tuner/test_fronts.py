@@ -37,7 +37,9 @@ def test_dominance_follows_its_definition(columns):
     assert np.flatnonzero(non_dominated(rows)).tolist() == plain_front(rows)
 
 
-@pytest.mark.parametrize(("columns", "orthant"), [(2, np.pi / 4), (3, np.pi / 6), (4, np.pi**2 / 32)])
+@pytest.mark.parametrize(
+    ("columns", "orthant"), [(2, np.pi / 4), (3, np.pi / 6), (4, np.pi**2 / 32)]
+)
 def test_rays_measure_the_dominated_volume(columns, orthant):
     rng = np.random.default_rng(0)
     front, probes = 0.7 * rng.random((6, columns)), rng.random((40_000, columns))

@@ -1,55 +1,84 @@
-from __future__ import annotations
-from functools import partial
-import numpy as np
-from ..base_proposer import BaseProposer, count_known, prior_rows
-from ..candidates import candidates, along_edge
-from ..design import scatter
-from .surrogate import FrontSurrogate
+"""From a history of several objectives to the next point."""
 
-RADII = (1.0, 0.5, 0.25)
-OPEN = 0.09
-ROUND2 = 0
-DESIGN = 0
-SCAL = 0
-SCATTER = 0
+from __future__ import annotations
+
+from collections.abc import Container, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..base_proposer import BaseProposer, count_known, prior_rows
+from ..candidates import along_edge, candidates
+from ..design import scatter
+from ..dimensions import Array
+from ..history import History
+from ..prior import Prior
+from .cliffs import without_cliffs
+from .hypervolume import random_rays
+from .surrogate import FrontEvidence, FrontSurrogate
+
+_RADIUS_PER_TRIAL = 0.1  # the centre moves along the front, so the region opens and stays open
+_RADIUS_SHARES = (1.0, 1.0, 0.2)  # long steps extend the front, and short ones fill its gaps
+_STEP_ITERATIONS = 8  # the ends of a front lie on many bounds at once, which takes more of them
+
 
 class FrontProposer(BaseProposer):
-    def _catch_up(self, history):
-        self._keys = {p.tobytes() for p in history.points}
-    _priors = (None, None)
+    """Proposes the points that add most to the hypervolume of the Pareto front."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FrontProposer, (self.space, self.seed, self.noise, self.rule)
+
+    def _catch_up(self, history: History) -> None:
+        seen, self._seen = self._seen, None  # an interrupt must not leave half a cache behind
+        if seen is None or not history.extends(seen):
+            seen = None
+            self._keys: set[bytes] = set()
+            self._priors: dict[int, dict[int, Prior]] = {}
+        self._keys.update(point.tobytes() for point in history.points[len(seen or ()) :])
+        self._seen = history
+
     @property
-    def _finished_keys(self):
+    def _finished_keys(self) -> Container[bytes]:
         return self._keys
 
-    def _preferences(self, history, number, fixed):
+    def _preferences(self, history: History, number: int, fixed: Array) -> Iterator[Array]:
         rng = np.random.default_rng([self.seed, number])
-        if count_known(history) < self._n_design + DESIGN or not self._has_contrast(history):
+        n_known, can_model = count_known(history), self._has_contrast(history)
+        if n_known < self._n_design or not can_model:
             yield from self._design(history, number, fixed, rng)
-        priors = None
-        if (rows := prior_rows(history)):
-            if self._priors[0] != rows:
-                s = FrontSurrogate(self._features, history.take(rows), self.noise, None, np.random.default_rng(0))
-                self._priors = rows, [m.prior for m in s.models]
-            priors = self._priors[1]
-        s = FrontSurrogate(self._features, history, self.noise, priors, rng)
-        radius = min(1.0, max(len(history), 3) * OPEN)
-        if rng.random() < SCAL:
-            from dataclasses import replace
-            from ..surrogate import Surrogate
-            w = rng.dirichlet([3, 3]); u = s.unit(history.values) * w
-            t = Surrogate(self._features, replace(history, values=u.max(1) + u.sum(1), errors=history.errors[:, 0]), None, np.zeros(len(history), bool), None, None)
-            rank = self._ranking(history, partial(t.merit, pending=history.pending, is_bold=False), radius, False)
-            yield from rank(candidates(self.space, self._features, t, radius * .75, fixed, rng))
-        rank = self._ranking(history, partial(s.merit, pending=history.pending), radius * min(RADII), False)
-        points = rank(np.vstack([candidates(self.space, self._features, s.around(int(c)), radius * r, fixed, rng) for c, r in zip(s.leaders, RADII)]))
-        if SCATTER:
-            points = rank(np.vstack([points[:3], self.space.snap(scatter(self.space, rng))]))
-        for r in ROUND2 or ():
-            import copy
-            from dataclasses import replace
-            t = copy.copy(s)
-            t.history = replace(history, points=np.vstack([history.points, points[:1]]))
-            t._vectors = np.vstack([s._vectors, self._features(points[:1])])
-            points = rank(np.vstack([points[:3], candidates(self.space, self._features, t.around(len(history)), radius * r, fixed, rng)]))
+        if can_model:
+            yield from self._steps(history, fixed, rng)
+        yield from self._leftovers(history, n_known, fixed, rng)
+
+    def _recent_priors(self, history: History) -> dict[int, Prior]:
+        """The priors of a recent part of the history, for the objectives that varied in it."""
+        if (rows := prior_rows(history)) is None:
+            return {}
+        if rows.stop not in self._priors:
+            earlier = history.take(rows)
+            if not self._has_contrast(earlier):
+                return {}
+            middle = np.ones((1, history.n_objectives))
+            evidence = FrontEvidence(self._features, without_cliffs(earlier), self.noise, middle)
+            self._priors = {rows.stop: evidence.fit_priors()}
+        return self._priors[rows.stop]
+
+    def _steps(self, history: History, fixed: Array, rng: np.random.Generator) -> Iterator[Array]:
+        """Candidates around a random trial of the front, in the order of their merit."""
+        space, features = self.space, self._features
+        rays, priors = random_rays(history.n_objectives, rng), self._recent_priors(history)
+        surrogate = FrontSurrogate(features, without_cliffs(history), self.noise, rays, priors, rng)
+        radius = min(max(len(history), 3) * _RADIUS_PER_TRIAL, 1.0)
+        radii = [radius * share for share in _RADIUS_SHARES]
+        merit = partial(surrogate.merit, pending=history.pending)
+        rank = self._ranking(history, merit, min(radii), is_bold=False)
+        steps = [
+            candidates(space, features, surrogate, each, fixed, rng, _STEP_ITERATIONS)
+            for each in radii
+        ]
+        points = rank(np.vstack(steps))
+        if self.rule and not self.rule.allows(points[0]):
+            points = along_edge(space, self.rule, points, surrogate, rank, radius, fixed, rng)
         yield from points
-        yield from self._leftovers(history, 0, fixed, rng)
+        yield from rank(space.pin(scatter(space, rng), fixed))

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import copy
-from dataclasses import replace
+from collections.abc import Mapping
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -13,105 +13,105 @@ from ..history import History
 from ..losses import LossScale
 from ..model import Model, Quadratics
 from ..prior import Prior
-from ..surrogate import LocalModels, contenders
-from .dominance import non_dominated
-from .hypervolume import random_rays, stretches
+from ..surrogate import WINDOW, LocalModels, Neighbourhood, contenders
+from .hypervolume import ReferenceBox, log_gain, stretches
 
-OFFSET = 1.0
-PESS = 0.3
-MARGIN = 0.1
-QUANT = 0.75
-KAPPA = 1.0
-MODE = "ei"
-SAMPLES = 16
-INFLATE = 1.0
-ALPHA = 1.0
-MIDDLE = False
-FIRSTQ = 0
-CAP = 99
-TOP = 99
-LIN = False
-EVERY = 0
-
-class Scale(LossScale):
-    def undo(self, scaled):
-        if not LIN:
-            return super().undo(scaled)
-        logs = self._zero + self._deviation * scaled - np.log(self._offset)
-        return self._least + self.spread * self._offset * np.where(logs > 0, np.expm1(logs), logs)
+# All of an objective's range counts on a front, so its scale is flatter than a lone loss's.
+_OFFSET, _PESSIMISM = 1.0, 0.0
+_KAPPA = 1.5  # deviations by which each objective is taken to be better than its model says
+_DRAWS = 16  # from the models at each candidate, over which its gain is averaged
+_EVENNESS = 4.0  # of the weights in a step's sum of objectives; they follow Dirichlet's law
+_CAUTION = 3.0  # the gain is optimistic, and never used up where no trial is usable
 
 
-class FrontSurrogate(LocalModels):
-    def __init__(self, features, history, noise, priors, rng):
-        rows = np.flatnonzero(contenders(history))
-        losses = history.values
-        ok = losses[history.succeeded]
-        self.rays = random_rays(history.n_objectives, rng)
-        self._frame(losses[rows], ok)
-        lengths = stretches(self.unit(losses[rows]), self.rays)
-        ranks = np.full(len(history), np.inf)
-        ranks[rows] = (lengths.max(axis=0) - lengths).min(axis=1)
-        centre = int(rows[lengths[:, 0].argmax()])
-        super().__init__(features, history, np.zeros(len(history), bool), centre, ranks)
-        self.scales, self.models = [], []
-        beliefs = losses.copy()
-        for j in range(history.n_objectives):
-            column, errors = losses[self.rows, j], history.errors[self.rows, j]
-            errors = errors if noise is None else np.where(np.isnan(errors), noise, errors)
-            lo, md = column.min(), np.median(column)
-            if md > lo and TOP < 99:
-                top = lo + TOP * (md - lo)
-                column = np.where(column > top, top + (md - lo) * np.log1p(np.log1p(np.abs(column - top) / (md - lo))), column)
-            scale = Scale(column, OFFSET, PESS)
-            sample = self._scaled_sample(scale, column, errors)
-            model = Model(sample, priors[j] if priors else self.fit(sample))
-            self.scales.append(scale)
-            self.models.append(model)
-            part = np.where(np.isnan(errors), model.noise, sample.known_noise)
-            beliefs[self.rows, j] = scale.undo(model.denoised(part))
+class FrontEvidence(Neighbourhood):
+    """The trials that the models see, around the one that reaches furthest on the first ray.
+
+    The history needs a trial that succeeded. Objectives that have not varied are left out.
+    """
+
+    def __init__(
+        self, features: Features, history: History, noise: float | None, rays: Array
+    ) -> None:
+        varies = np.ptp(history.values[history.succeeded], axis=0) > 0
+        self._objectives = np.flatnonzero(varies).tolist() or [0]
+        self._losses, self._rays = history.values[:, self._objectives], rays[:, self._objectives]
+        self._rays /= np.linalg.norm(self._rays, axis=1, keepdims=True)
+        self._contenders = rows = np.flatnonzero(contenders(history))
+        self._box = ReferenceBox(self._losses[rows], self._losses[history.succeeded])
+        lengths = stretches(self._box.scale(self._losses[rows]), self._rays)
+        lags = np.full(len(history), np.inf)  # behind the front, where each trial is nearest to it
+        lags[rows] = (lengths.max(axis=0) - lengths).min(axis=1)
+        nothing = np.zeros(len(history), dtype=bool)
+        super().__init__(features, history, nothing, int(rows[lengths[:, 0].argmax()]), lags)
+
+        losses, errors = self._losses[self.rows].T, history.errors[self.rows][:, self._objectives].T
+        self._errors = errors if noise is None else np.where(np.isnan(errors), noise, errors)
+        self._scales = [LossScale(column, _OFFSET, _PESSIMISM) for column in losses]
+        self._samples = list(map(self._scaled_sample, self._scales, losses, self._errors))
+
+    def fit_priors(self) -> dict[int, Prior]:
+        """A prior for the index of each objective that is modelled."""
+        return dict(zip(self._objectives, map(self.fit, self._samples), strict=True))
+
+
+class FrontSurrogate(FrontEvidence, LocalModels):
+    """One model for each objective. A prior is fitted for any that `priors` lacks."""
+
+    def __init__(
+        self,
+        features: Features,
+        history: History,
+        noise: float | None,
+        rays: Array,
+        priors: Mapping[int, Prior],
+        rng: np.random.Generator,
+    ) -> None:
+        super().__init__(features, history, noise, rays)
+        self._models = [
+            Model(sample, priors.get(objective) or self.fit(sample))
+            for objective, sample in zip(self._objectives, self._samples, strict=True)
+        ]
         self._fit_limits()
-        self._frame(beliefs[rows], ok)
-        lengths = stretches(self.unit(beliefs[rows]), self.rays)
-        self.leaders = rows[lengths.argmax(axis=0)]
-        self.reach = lengths.max(axis=0)
-        self.draws = np.column_stack([rng.permutation(ndtri((np.arange(SAMPLES) + .5) / SAMPLES)) for _ in self.models])
+        quantiles = ndtri((np.arange(_DRAWS) + 0.5) / _DRAWS)
+        self._draws = np.column_stack([rng.permutation(quantiles) for _ in self._models]) - _KAPPA
 
-    def _frame(self, losses, ok):
-        front = losses[non_dominated(losses)]
-        self.ideal, nadir = front.min(axis=0), front.max(axis=0)
-        poor = np.quantile(ok[:FIRSTQ or None], QUANT, axis=0)
-        span = np.maximum(np.minimum((nadir - self.ideal) * (1 + MARGIN), CAP * (poor - self.ideal)), poor - self.ideal)
-        self.span = np.where(span > 0, span, np.ptp(ok, axis=0) + 1e-300)
+    def quadratics(self, amplitudes: Array, rng: np.random.Generator) -> Quadratics:
+        """Sums of the objectives' perturbed quadratics, each with its own random weights."""
+        parts = [model.quadratics(amplitudes, rng) for model in self._models]
+        weights = rng.dirichlet(np.full(len(parts), _EVENNESS), len(parts[0].gradients))
+        return Quadratics(
+            np.einsum("ck,kci->ci", weights, [part.gradients for part in parts]),
+            np.einsum("ck,kcij->cij", weights, [part.hessians for part in parts]),
+        )
 
-    def unit(self, losses):
-        return (losses - self.ideal) / self.span
+    def merit(self, points: Array, pending: Array) -> Array:
+        """Lower is better: minus the log of the gain in hypervolume, plus a charge for risk."""
+        offsets = self.offsets(points)
+        means, deviations = self._predict(offsets, self._visited(pending))
+        outcomes = self._in_box(means[:, None] + deviations[:, None] * self._draws)
+        gain = log_gain(outcomes, self._expected_trials(pending), self._rays)
+        return _CAUTION * self._risk(offsets) - gain
 
-    def around(self, centre):
-        if centre == self.centre:
-            return self
-        other = copy.copy(self)
-        other.centre = centre
-        shift = self.origin - other.origin
-        other.models = [m.recentred(m.sample.offsets + shift) for m in self.models]
-        other.limits = [(m.recentred(m.sample.offsets + shift), l) for m, l in self.limits]
-        return other
+    def _expected_trials(self, pending: Array) -> Array:
+        """The losses to beat: the contenders' without their noise, and the pending points' means."""
+        losses = self._losses.copy()
+        for column, model in enumerate(self._models):
+            # Scatter beyond a stated error is real, so only the stated part of it is discounted.
+            noise = np.where(np.isnan(self._errors[column]), model.noise, model.sample.known_noise)
+            losses[self.rows, column] = self._scales[column].undo(model.denoised(noise))
+        expected = self._box.scale(losses[self._contenders])
+        if not len(pending):
+            return expected
+        means, _ = self._predict(self.offsets(pending[-WINDOW:]))
+        return np.vstack([expected, self._in_box(means)])
 
-    def quadratics(self, amplitudes, rng):
-        weights = rng.dirichlet(np.full(len(self.models), ALPHA), 2 * len(amplitudes)).T
-        gradients, hessians = zip(*(m.quadratics(amplitudes, rng) for m in self.models))
-        return Quadratics(np.einsum("kc,kci->ci", weights, gradients), np.einsum("kc,kcij->cij", weights, hessians))
+    def _predict(self, offsets: Array, visited: Array | None = None) -> tuple[Array, Array]:
+        """The scaled means and deviations, with a column for each objective."""
+        means, deviations = zip(*(m.predict(offsets, visited) for m in self._models), strict=True)
+        return np.column_stack(means), np.column_stack(deviations)
 
-    def merit(self, points, pending):
-        offsets, visited = self.offsets(points), self._visited(pending)
-        mean, dev = np.array([m.predict(offsets, visited) for m in self.models]).transpose(1, 2, 0)
-        k = len(self.models)
-        if MODE == "ucb":
-            scaled = (mean - KAPPA * dev)[:, None]
-        else:
-            scaled = mean[:, None] + dev[:, None] * (INFLATE * self.draws - KAPPA)
-        losses = np.stack([s.undo(scaled[..., j].clip(max=20)) for j, s in enumerate(self.scales)], axis=-1)
-        lengths = stretches(self.unit(losses).astype(np.float32), self.rays.astype(np.float32)).clip(0)
-        excess = lengths**k - (self.reach.clip(0)**k).astype(np.float32)
-        gain = excess.clip(0).mean(axis=(1, 2))
-        near = excess.max(axis=(1, 2))
-        return np.where(gain > 0, -np.log(gain + 1e-30), 100 - near) + self._risk(offsets)
+    def _in_box(self, scaled: Array) -> Array:
+        """From the models' scales to that of the reference box."""
+        losses = [scale.undo(scaled[..., column]) for column, scale in enumerate(self._scales)]
+        return self._box.scale(np.stack(losses, axis=-1))
