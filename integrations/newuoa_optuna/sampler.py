@@ -216,7 +216,9 @@ class NewuoaSampler(BaseSampler):
             ended = copy.copy(trial)
             ended.state = state
             if self.__options.constraints_func is not None:
-                _store_constraints(study, trial, self.__options.constraints_func)
+                judged = copy.copy(trial)
+                judged.values = values  # Optuna has yet to store them
+                _store_constraints(study, judged, self.__options.constraints_func)
         if not self.__options.noise and self._may_exhaust(study, trial):
             self._stop_if_exhausted(study, ended)
 

@@ -16,7 +16,10 @@ from ..dimensions import Array
 from .dominance import non_dominated
 
 _RAYS = 96
-_MARGIN = 0.1  # of the front's range, by which the reference point lies beyond it
+# The reference point lies beyond the front by a share of its range. That grows with the trials, so
+# the search finds the middle of a front first, and then its ends.
+_MARGIN_TRIALS, _MARGINS = (10, 30), (0.1, 0.4)
+_TIE = 0.01  # of the box; losses this near to the lowest have reached it
 _FIRST_TRIALS, _POOR = 10, 0.75  # the reference point is no better than this quantile of those
 _FAR = 10.0  # boxes; losses are cut off at this distance
 _NO_GAIN = -100.0  # below the logarithm of any gain
@@ -33,7 +36,8 @@ class ReferenceBox:
         front = contenders[non_dominated(contenders)]
         self._best = front.min(axis=0)
         poor = np.quantile(losses[:_FIRST_TRIALS], _POOR, axis=0)
-        sides = np.maximum((1 + _MARGIN) * np.ptp(front, axis=0), poor - self._best)
+        margin = np.interp(len(losses), _MARGIN_TRIALS, _MARGINS)
+        sides = np.maximum((1 + margin) * np.ptp(front, axis=0), poor - self._best)
         sides = np.where(sides > 0, sides, np.ptp(losses, axis=0))
         self._sides = np.where(sides > 0, sides, 1.0)
 
@@ -61,6 +65,16 @@ def stretches(losses: Array, rays: Array) -> Array:
     for column in range(1, rays.shape[1]):
         np.minimum(lengths, margins[..., column, :] / rays[:, column], out=lengths)
     return lengths
+
+
+def above_floors(outcomes: Array, seen: Array) -> Array:
+    """The outcomes, with less hope of a new low in an objective whose lowest was often `seen`.
+
+    An error of zero or a model of the least size cannot be beaten, which a model does not know.
+    """
+    lowest = seen.min(axis=0)
+    ties = (seen < lowest + _TIE).sum(axis=0)
+    return np.maximum(outcomes, lowest + (outcomes - lowest) / ties**2)
 
 
 def log_gain(outcomes: Array, known: Array, rays: Array) -> Array:

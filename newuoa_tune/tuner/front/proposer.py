@@ -20,6 +20,8 @@ from .surrogate import FrontEvidence, FrontSurrogate
 
 _RADIUS_PER_TRIAL = 0.1  # the centre moves along the front, so the region opens and stays open
 _RADIUS_SHARES = (1.0, 1.0, 0.2)  # long steps extend the front, and short ones fill its gaps
+_OPTIMISTIC_TRIALS = 30  # after these, every other proposal takes the models as they are
+_BETWEEN = 24  # candidates on the way from the centre to other trials of the front
 _STEP_ITERATIONS = 8  # the ends of a front lie on many bounds at once, which takes more of them
 
 
@@ -48,7 +50,7 @@ class FrontProposer(BaseProposer):
         if n_known < self._n_design or not can_model:
             yield from self._design(history, number, fixed, rng)
         if can_model:
-            yield from self._steps(history, fixed, rng)
+            yield from self._steps(history, number, fixed, rng)
         yield from self._leftovers(history, n_known, fixed, rng)
 
     def _recent_priors(self, history: History) -> dict[int, Prior]:
@@ -64,21 +66,36 @@ class FrontProposer(BaseProposer):
             self._priors = {rows.stop: evidence.fit_priors()}
         return self._priors[rows.stop]
 
-    def _steps(self, history: History, fixed: Array, rng: np.random.Generator) -> Iterator[Array]:
+    def _steps(
+        self, history: History, number: int, fixed: Array, rng: np.random.Generator
+    ) -> Iterator[Array]:
         """Candidates around a random trial of the front, in the order of their merit."""
         space, features = self.space, self._features
         rays, priors = random_rays(history.n_objectives, rng), self._recent_priors(history)
         surrogate = FrontSurrogate(features, without_cliffs(history), self.noise, rays, priors, rng)
         radius = min(max(len(history), 3) * _RADIUS_PER_TRIAL, 1.0)
         radii = [radius * share for share in _RADIUS_SHARES]
-        merit = partial(surrogate.merit, pending=history.pending)
+        is_optimistic = len(history) < _OPTIMISTIC_TRIALS or number % 2 > 0
+        merit = partial(surrogate.merit, pending=history.pending, is_optimistic=is_optimistic)
         rank = self._ranking(history, merit, min(radii), is_bold=False)
         steps = [
             candidates(space, features, surrogate, each, fixed, rng, _STEP_ITERATIONS)
             for each in radii
         ]
-        points = rank(np.vstack(steps))
+        points = rank(np.vstack([*steps, self._between(surrogate, fixed, rng)]))
         if self.rule and not self.rule.allows(points[0]):
             points = along_edge(space, self.rule, points, surrogate, rank, radius, fixed, rng)
         yield from points
         yield from rank(space.pin(scatter(space, rng), fixed))
+
+    def _between(self, surrogate: FrontSurrogate, fixed: Array, rng: np.random.Generator) -> Array:
+        """Points towards other trials of the front, with the centre's choices.
+
+        Where a front is concave, steps on weighted sums of the objectives run to its ends.
+        """
+        known, numeric = surrogate.history.points, self.space.numeric
+        centre, goals = known[surrogate.centre], known[rng.choice(surrogate.leaders, _BETWEEN)]
+        points = np.tile(np.where(np.isnan(centre), self.space.middle, centre), (_BETWEEN, 1))
+        moves = rng.random((_BETWEEN, 1)) * np.nan_to_num(goals - points)
+        points[:, numeric] = (points + moves)[:, numeric].clip(0.0, 1.0)
+        return self.space.pin(points, fixed)

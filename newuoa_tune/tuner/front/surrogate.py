@@ -14,13 +14,16 @@ from ..losses import LossScale
 from ..model import Model, Quadratics
 from ..prior import Prior
 from ..surrogate import WINDOW, LocalModels, Neighbourhood, contenders
-from .hypervolume import ReferenceBox, log_gain, stretches
+from .hypervolume import ReferenceBox, above_floors, log_gain, stretches
 
 # All of an objective's range counts on a front, so its scale is flatter than a lone loss's.
 _OFFSET, _PESSIMISM = 1.0, 0.0
-_KAPPA = 1.5  # deviations by which each objective is taken to be better than its model says
+# Kappa is the number of deviations by which each of two objectives is taken to be better than its
+# model says. More objectives share it, since being lucky in all of them is less likely.
+_KAPPA = 1.5
+_HOPELESS = 20.0  # deviations of the scaled losses; more would overflow
 _DRAWS = 16  # from the models at each candidate, over which its gain is averaged
-_EVENNESS = 4.0  # of the weights in a step's sum of objectives; they follow Dirichlet's law
+_EVENNESS = 2.0  # of the weights in a step's sum of objectives; they follow Dirichlet's law
 _CAUTION = 3.0  # the gain is optimistic, and never used up where no trial is usable
 
 
@@ -40,10 +43,12 @@ class FrontEvidence(Neighbourhood):
         self._contenders = rows = np.flatnonzero(contenders(history))
         self._box = ReferenceBox(self._losses[rows], self._losses[history.succeeded])
         lengths = stretches(self._box.scale(self._losses[rows]), self._rays)
+        self.leaders = rows[lengths.argmax(axis=0)]
+        """For each ray, the index of the trial that reaches furthest along it."""
         lags = np.full(len(history), np.inf)  # behind the front, where each trial is nearest to it
         lags[rows] = (lengths.max(axis=0) - lengths).min(axis=1)
         nothing = np.zeros(len(history), dtype=bool)
-        super().__init__(features, history, nothing, int(rows[lengths[:, 0].argmax()]), lags)
+        super().__init__(features, history, nothing, int(self.leaders[0]), lags)
 
         losses, errors = self._losses[self.rows].T, history.errors[self.rows][:, self._objectives].T
         self._errors = errors if noise is None else np.where(np.isnan(errors), noise, errors)
@@ -74,7 +79,7 @@ class FrontSurrogate(FrontEvidence, LocalModels):
         ]
         self._fit_limits()
         quantiles = ndtri((np.arange(_DRAWS) + 0.5) / _DRAWS)
-        self._draws = np.column_stack([rng.permutation(quantiles) for _ in self._models]) - _KAPPA
+        self._draws = np.column_stack([rng.permutation(quantiles) for _ in self._models])
 
     def quadratics(self, amplitudes: Array, rng: np.random.Generator) -> Quadratics:
         """Sums of the objectives' perturbed quadratics, each with its own random weights."""
@@ -85,11 +90,13 @@ class FrontSurrogate(FrontEvidence, LocalModels):
             np.einsum("ck,kcij->cij", weights, [part.hessians for part in parts]),
         )
 
-    def merit(self, points: Array, pending: Array) -> Array:
+    def merit(self, points: Array, pending: Array, is_optimistic: bool) -> Array:
         """Lower is better: minus the log of the gain in hypervolume, plus a charge for risk."""
         offsets = self.offsets(points)
         means, deviations = self._predict(offsets, self._visited(pending))
-        outcomes = self._in_box(means[:, None] + deviations[:, None] * self._draws)
+        kappa = is_optimistic * _KAPPA / max(len(self._models) - 1, 1)
+        outcomes = self._in_box(means[:, None] + deviations[:, None] * (self._draws - kappa))
+        outcomes = above_floors(outcomes, self._box.scale(self._losses[self.history.succeeded]))
         gain = log_gain(outcomes, self._expected_trials(pending), self._rays)
         return _CAUTION * self._risk(offsets) - gain
 
@@ -113,5 +120,6 @@ class FrontSurrogate(FrontEvidence, LocalModels):
 
     def _in_box(self, scaled: Array) -> Array:
         """From the models' scales to that of the reference box."""
+        scaled = scaled.clip(max=_HOPELESS)
         losses = [scale.undo(scaled[..., column]) for column, scale in enumerate(self._scales)]
         return self._box.scale(np.stack(losses, axis=-1))
