@@ -10,7 +10,7 @@ from tuner_support import bowl, tune, unit_box, vector
 from newuoa_tune import Real, SpaceExhausted, Tuner
 from newuoa_tune.tuner.front.cliffs import close_cliffs
 from newuoa_tune.tuner.front.dominance import non_dominated
-from newuoa_tune.tuner.front.hypervolume import random_rays, stretches
+from newuoa_tune.tuner.front.gains import dominated_volume, random_rays
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -45,7 +45,7 @@ def test_rays_measure_the_dominated_volume(columns, orthant):
     front, probes = 0.7 * rng.random((6, columns)), rng.random((40_000, columns))
     volume = (front[:, None] <= probes).all(axis=2).any(axis=0).mean()
     rays = np.vstack([random_rays(columns, rng) for _ in range(30)])
-    estimate = orthant * (stretches(front, rays).max(axis=0) ** columns).mean()
+    estimate = orthant * dominated_volume(front, rays).max(axis=0).mean()
     assert estimate == pytest.approx(volume, rel=0.03)
 
 
@@ -136,13 +136,26 @@ def sphere(count):
     return losses
 
 
-@pytest.mark.parametrize(("count", "limit"), [(2, 0.12), (3, 0.25), (4, 0.4), (6, 0.62)])
-def test_the_trials_cover_a_concave_front(count, limit):
-    tuner = trade(sphere(count), 50, unit_box(count + 2), count)
-    found = np.array([trial.value for trial in tuner.front])
-    wanted = np.abs(np.random.default_rng(0).standard_normal((200, count)))
-    wanted /= np.linalg.norm(wanted, axis=1, keepdims=True)
-    assert np.linalg.norm(wanted[:, None] - found, axis=2).min(axis=1).mean() < limit
+def test_the_trials_cover_a_concave_front():
+    found = np.array([trial.value for trial in trade(sphere(2), 50, unit_box(4)).front])
+    angles = np.linspace(0, np.pi / 2, 50)
+    wanted = np.column_stack([np.sin(angles), np.cos(angles)])
+    # The median for random search is 0.23.
+    assert np.linalg.norm(wanted[:, None] - found, axis=2).min(axis=1).mean() < 0.12
+
+
+@pytest.mark.parametrize("count", [3, 4, 6])
+def test_more_objectives_miss_far_less_of_the_volume_than_random_search(count):
+    rng, space, objective = np.random.default_rng(0), unit_box(count + 2), sphere(count)
+    probes = 1.5 * rng.random((20_000, count))
+    probes = probes[np.linalg.norm(probes, axis=1) > 1]
+
+    def missed(losses):
+        return 1 - (np.array(losses)[:, None] <= probes).all(axis=2).any(axis=0).mean()
+
+    settings = [dict(zip(space, x, strict=True)) for x in rng.random((60, count + 2))]
+    ours = missed([trial.value for trial in trade(objective, 60, space, count).front])
+    assert ours < 0.7 * missed(list(map(objective, settings)))
 
 
 def test_the_trials_reach_each_piece_of_a_disconnected_front():

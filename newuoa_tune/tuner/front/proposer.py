@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Container, Iterator
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,18 +15,29 @@ from ..dimensions import Array
 from ..history import History
 from ..prior import Prior
 from .cliffs import without_cliffs
-from .hypervolume import random_rays
+from .gains import Measure, closeness, dominated_volume, random_rays
 from .surrogate import FrontEvidence, FrontSurrogate
 
 _RADIUS_PER_TRIAL = 0.1  # the centre moves along the front, so the region opens and stays open
-_RADIUS_SHARES = (1.0, 1.0, 0.2)  # long steps extend the front, and short ones fill its gaps
-_OPTIMISTIC_TRIALS = 30  # after these, every other proposal takes the models as they are
-_BETWEEN = 24  # candidates on the way from the centre to other trials of the front
 _STEP_ITERATIONS = 8  # the ends of a front lie on many bounds at once, which takes more of them
+_BETWEEN = 24  # candidates on the way from the centre to other trials of the front
+
+
+class _Aim(NamedTuple):
+    """How a proposal measures gains, how optimistic it is, and how far its steps go."""
+
+    measure: Measure
+    kappa: float
+    radius_shares: tuple[float, ...]
+
+
+_EXTEND = _Aim(dominated_volume, 1.5, (1.0, 1.0, 0.2))
+_FILL = _Aim(closeness, 0.5, (0.25, 0.1))
+_FILL_FROM = 16  # trials; from then on, every other proposal fills a gap in the front
 
 
 class FrontProposer(BaseProposer):
-    """Proposes the points that add most to the hypervolume of the Pareto front."""
+    """Proposes the points that add most to the Pareto front."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return FrontProposer, (self.space, self.seed, self.noise, self.rule)
@@ -62,7 +73,9 @@ class FrontProposer(BaseProposer):
             if not self._has_contrast(earlier):
                 return {}
             middle = np.ones((1, history.n_objectives))
-            evidence = FrontEvidence(self._features, without_cliffs(earlier), self.noise, middle)
+            evidence = FrontEvidence(
+                self._features, without_cliffs(earlier), self.noise, closeness, middle
+            )
             self._priors = {rows.stop: evidence.fit_priors()}
         return self._priors[rows.stop]
 
@@ -72,19 +85,21 @@ class FrontProposer(BaseProposer):
         """Candidates around a random trial of the front, in the order of their merit."""
         space, features = self.space, self._features
         rays, priors = random_rays(history.n_objectives, rng), self._recent_priors(history)
-        surrogate = FrontSurrogate(features, without_cliffs(history), self.noise, rays, priors, rng)
-        radius = min(max(len(history), 3) * _RADIUS_PER_TRIAL, 1.0)
-        radii = [radius * share for share in _RADIUS_SHARES]
-        is_optimistic = len(history) < _OPTIMISTIC_TRIALS or number % 2 > 0
-        merit = partial(surrogate.merit, pending=history.pending, is_optimistic=is_optimistic)
+        aim = _FILL if len(history) >= _FILL_FROM and number % 2 else _EXTEND
+        surrogate = FrontSurrogate(
+            features, without_cliffs(history), self.noise, aim.measure, rays, priors, rng
+        )
+        region = min(max(len(history), 3) * _RADIUS_PER_TRIAL, 1.0)
+        radii = [region * share for share in aim.radius_shares]
+        merit = partial(surrogate.merit, pending=history.pending, kappa=aim.kappa)
         rank = self._ranking(history, merit, min(radii), is_bold=False)
         steps = [
-            candidates(space, features, surrogate, each, fixed, rng, _STEP_ITERATIONS)
-            for each in radii
+            candidates(space, features, surrogate, radius, fixed, rng, _STEP_ITERATIONS)
+            for radius in radii
         ]
         points = rank(np.vstack([*steps, self._between(surrogate, fixed, rng)]))
         if self.rule and not self.rule.allows(points[0]):
-            points = along_edge(space, self.rule, points, surrogate, rank, radius, fixed, rng)
+            points = along_edge(space, self.rule, points, surrogate, rank, max(radii), fixed, rng)
         yield from points
         yield from rank(space.pin(scatter(space, rng), fixed))
 

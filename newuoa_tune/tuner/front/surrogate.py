@@ -14,13 +14,10 @@ from ..losses import LossScale
 from ..model import Model, Quadratics
 from ..prior import Prior
 from ..surrogate import WINDOW, LocalModels, Neighbourhood, contenders
-from .hypervolume import ReferenceBox, above_floors, log_gain, stretches
+from .gains import Measure, ReferenceBox, above_floors, log_gain
 
 # All of an objective's range counts on a front, so its scale is flatter than a lone loss's.
 _OFFSET, _PESSIMISM = 1.0, 0.0
-# Kappa is the number of deviations by which each of two objectives is taken to be better than its
-# model says. More objectives share it, since being lucky in all of them is less likely.
-_KAPPA = 1.5
 _HOPELESS = 20.0  # deviations of the scaled losses; more would overflow
 _DRAWS = 16  # from the models at each candidate, over which its gain is averaged
 _EVENNESS = 2.0  # of the weights in a step's sum of objectives; they follow Dirichlet's law
@@ -28,13 +25,18 @@ _CAUTION = 3.0  # the gain is optimistic, and never used up where no trial is us
 
 
 class FrontEvidence(Neighbourhood):
-    """The trials that the models see, around the one that reaches furthest on the first ray.
+    """The trials that the models see, around the one that scores highest on the first ray.
 
     The history needs a trial that succeeded. Objectives that have not varied are left out.
     """
 
     def __init__(
-        self, features: Features, history: History, noise: float | None, rays: Array
+        self,
+        features: Features,
+        history: History,
+        noise: float | None,
+        measure: Measure,
+        rays: Array,
     ) -> None:
         varies = np.ptp(history.values[history.succeeded], axis=0) > 0
         self._objectives = np.flatnonzero(varies).tolist() or [0]
@@ -42,11 +44,12 @@ class FrontEvidence(Neighbourhood):
         self._rays /= np.linalg.norm(self._rays, axis=1, keepdims=True)
         self._contenders = rows = np.flatnonzero(contenders(history))
         self._box = ReferenceBox(self._losses[rows], self._losses[history.succeeded])
-        lengths = stretches(self._box.scale(self._losses[rows]), self._rays)
-        self.leaders = rows[lengths.argmax(axis=0)]
-        """For each ray, the index of the trial that reaches furthest along it."""
+        self._measure = measure
+        scores = measure(self._box.scale(self._losses[rows]), self._rays)
+        self.leaders = rows[scores.argmax(axis=0)]
+        """For each ray, the index of the trial that scores highest on it."""
         lags = np.full(len(history), np.inf)  # behind the front, where each trial is nearest to it
-        lags[rows] = (lengths.max(axis=0) - lengths).min(axis=1)
+        lags[rows] = (scores.max(axis=0) - scores).min(axis=1)
         nothing = np.zeros(len(history), dtype=bool)
         super().__init__(features, history, nothing, int(self.leaders[0]), lags)
 
@@ -68,11 +71,12 @@ class FrontSurrogate(FrontEvidence, LocalModels):
         features: Features,
         history: History,
         noise: float | None,
+        measure: Measure,
         rays: Array,
         priors: Mapping[int, Prior],
         rng: np.random.Generator,
     ) -> None:
-        super().__init__(features, history, noise, rays)
+        super().__init__(features, history, noise, measure, rays)
         self._models = [
             Model(sample, priors.get(objective) or self.fit(sample))
             for objective, sample in zip(self._objectives, self._samples, strict=True)
@@ -90,15 +94,19 @@ class FrontSurrogate(FrontEvidence, LocalModels):
             np.einsum("ck,kcij->cij", weights, [part.hessians for part in parts]),
         )
 
-    def merit(self, points: Array, pending: Array, is_optimistic: bool) -> Array:
-        """Lower is better: minus the log of the gain in hypervolume, plus a charge for risk."""
+    def merit(self, points: Array, pending: Array, kappa: float) -> Array:
+        """Lower is better: minus the log of the front's gain, plus a charge for risk.
+
+        Each of two objectives is taken to be `kappa` deviations better than its model says. More
+        objectives share that, since being lucky in all of them is less likely.
+        """
         offsets = self.offsets(points)
         means, deviations = self._predict(offsets, self._visited(pending))
-        kappa = is_optimistic * _KAPPA / max(len(self._models) - 1, 1)
-        outcomes = self._in_box(means[:, None] + deviations[:, None] * (self._draws - kappa))
+        luck = kappa / max(len(self._models) - 1, 1)
+        outcomes = self._in_box(means[:, None] + deviations[:, None] * (self._draws - luck))
         outcomes = above_floors(outcomes, self._box.scale(self._losses[self.history.succeeded]))
-        gain = log_gain(outcomes, self._expected_trials(pending), self._rays)
-        return _CAUTION * self._risk(offsets) - gain
+        front = self._measure(self._expected_trials(pending), self._rays).max(axis=0)
+        return _CAUTION * self._risk(offsets) - log_gain(self._measure(outcomes, self._rays), front)
 
     def _expected_trials(self, pending: Array) -> Array:
         """The losses to beat: the contenders' without their noise, and the pending points' means."""

@@ -1,13 +1,13 @@
-"""How much a point would add to the volume that a front dominates.
+"""How much a point would add to a front, measured along rays.
 
-Losses are scaled so that the reference point is (1, ..., 1). Along a ray from there, a point
-dominates a stretch whose length is a Chebyshev sum of its losses. The dominated volume is
-proportional to the mean over all rays of the longest stretch to the power K (Golovin and Zhang,
-"Random hypervolume scalarizations for provable multi-objective black box optimization"). So a front
-of any size, shape and dimension is summed up by one length for each ray.
+Losses are scaled so that the best of each is 0 and the reference point is (1, ..., 1). A measure
+gives each point a score on each ray, and a front has the highest score of its points. So a front
+of any size, shape and dimension is summed up by one number for each ray.
 """
 
 from __future__ import annotations
+
+from collections.abc import Callable
 
 import numpy as np
 from scipy.special import ndtri
@@ -19,10 +19,14 @@ _RAYS = 96
 # The reference point lies beyond the front by a share of its range. That grows with the trials, so
 # the search finds the middle of a front first, and then its ends.
 _MARGIN_TRIALS, _MARGINS = (10, 30), (0.1, 0.4)
-_TIE = 0.01  # of the box; losses this near to the lowest have reached it
+_TIE = 1e-4  # of the box; losses this near to the lowest have reached it
+_SLACK = 0.05  # of the box, by which the rays of `closeness` start beyond the best losses
 _FIRST_TRIALS, _POOR = 10, 0.75  # the reference point is no better than this quantile of those
 _FAR = 10.0  # boxes; losses are cut off at this distance
 _NO_GAIN = -100.0  # below the logarithm of any gain
+
+Measure = Callable[[Array, Array], Array]
+"""From (..., K) scaled losses and (R, K) rays to (..., R) scores. Higher is better."""
 
 
 class ReferenceBox:
@@ -58,36 +62,52 @@ def random_rays(n_objectives: int, rng: np.random.Generator) -> Array:
     return rays / np.linalg.norm(rays, axis=1, keepdims=True)
 
 
-def stretches(losses: Array, rays: Array) -> Array:
-    """(..., rays): how far each point dominates each ray; negative beyond the reference point."""
-    margins = (1 - losses)[..., None]
-    lengths = margins[..., 0, :] / rays[:, 0]
+def dominated_volume(losses: Array, rays: Array) -> Array:
+    """A `Measure` whose mean over the rays is proportional to a front's hypervolume.
+
+    It is the K-th power of the stretch that a point dominates on a ray from the reference point
+    (Golovin and Zhang, "Random hypervolume scalarizations for provable multi-objective black box
+    optimization"). It is negative beyond that point.
+    """
+    stretches = -_chebyshev(losses - 1, rays)
+    volumes = stretches.copy()
+    for _ in range(1, rays.shape[1]):
+        volumes *= np.abs(stretches)
+    return volumes
+
+
+def closeness(losses: Array, rays: Array) -> Array:
+    """A `Measure`: minus the log of how far a ray from the best losses runs until it is dominated.
+
+    The hypervolume of a concave front lies mostly at its rim. This values its middle as highly.
+    """
+    return -np.log(_chebyshev(np.maximum(losses + _SLACK, _SLACK / 2), rays))
+
+
+def _chebyshev(losses: Array, rays: Array) -> Array:
+    """The largest of the losses, each divided by the ray's component."""
+    largest = losses[..., :1] / rays[:, 0]
     for column in range(1, rays.shape[1]):
-        np.minimum(lengths, margins[..., column, :] / rays[:, column], out=lengths)
-    return lengths
+        np.maximum(largest, losses[..., column, None] / rays[:, column], out=largest)
+    return largest
 
 
 def above_floors(outcomes: Array, seen: Array) -> Array:
     """The outcomes, with less hope of a new low in an objective whose lowest was often `seen`.
 
-    An error of zero or a model of the least size cannot be beaten, which a model does not know.
+    An error of zero or the smallest possible network cannot be beaten, which no model knows.
     """
     lowest = seen.min(axis=0)
     ties = (seen < lowest + _TIE).sum(axis=0)
     return np.maximum(outcomes, lowest + (outcomes - lowest) / ties**2)
 
 
-def log_gain(outcomes: Array, known: Array, rays: Array) -> Array:
-    """The log of the mean volume that each point adds to that of the `known` losses.
+def log_gain(scores: Array, front: Array) -> Array:
+    """The log of the mean that each point adds to the scores of the `front`.
 
-    `outcomes` is (points, draws, objectives). Points that add nothing come after all others, in
-    the order of how near they get.
+    `scores` is (points, draws, rays). Points that add nothing come after all others, in the order
+    of how near they get.
     """
-    power = rays.shape[1]
-    reach = stretches(known, rays).max(axis=0).clip(0.0)
-    lengths = stretches(outcomes, rays)
-    points, _, hits = gaining = np.nonzero(lengths > reach)
-    volumes = lengths[gaining] ** power - reach[hits] ** power
-    gains = np.bincount(points, volumes, len(outcomes)) / lengths[0].size
-    nearness = (lengths - reach).max(axis=(1, 2))
-    return np.log(gains, out=_NO_GAIN + nearness, where=gains > np.exp(_NO_GAIN))
+    excess = scores - front
+    gains = excess.clip(0.0).mean(axis=(1, 2))
+    return np.log(gains, out=_NO_GAIN + excess.max(axis=(1, 2)), where=gains > np.exp(_NO_GAIN))
