@@ -1,7 +1,7 @@
 """The programs that wrote tests/released/fixtures. Neither they nor the files may ever change.
 
-Each was run with release ef85de8, on the oldest Python and libraries that are supported, so that
-every later set of libraries reads the pickles.
+Each was run with the release that brought its format's version, on the oldest Python and libraries
+that are supported, so that every later set of libraries reads the pickles.
 """
 
 import numpy as np
@@ -63,6 +63,16 @@ def checkpoint_without_predictions(path):
     space = {"var_smoothing": [0.0, 1e-9, 1e-3]}
     search = NewuoaSearchCV(GaussianNB(), space, ensemble_size=2, cv=3, random_state=0)
     return search.set_params(checkpoint=path).fit(X, WINE[1])
+
+
+def tagged_checkpoint(path, n_iter=8):
+    """It has all that came with version 3: a tag, the ready-made space, rounds and saved time."""
+    from lightgbm import LGBMRegressor
+
+    booster = LGBMRegressor(n_estimators=50, early_stopping_rounds=3, n_jobs=1, verbose=-1)
+    options = {"race": True, "ensemble_size": 2, "cv": 3, "checkpoint_tag": "first"}
+    search = NewuoaSearchCV(make_pipeline(StandardScaler(), booster), random_state=0, **options)
+    return search.set_params(n_iter=n_iter, checkpoint=path).fit(WINE[0][:, 1:], WINE[0][:, 0])
 
 
 def is_small(params):

@@ -54,6 +54,12 @@ class Deadly(Bowl):
         super().__init__(a, b)
         self.how = how
 
+    def __setstate__(self, state):
+        super().__setstate__(state)
+        if self.how == "load":
+            Path(os.environ["DEADLY_PIDS"]).write_text(str(os.getpid()))
+            sum(range(10**13))
+
     def fit(self, X, y=None):
         pids = [os.getpid()]
         if self.a > 0.9 and self.how == "child":
@@ -71,6 +77,30 @@ class Deadly(Bowl):
                 Path(self.how).touch()
             os._exit(1)
         return self
+
+
+class SlowLastFold(Deadly):
+    """The candidate with a=0.1 is in its last fold when the deadly one exits."""
+
+    def fit(self, X, y=None):
+        time.sleep(0.2 if self.a > 0.9 else 1.0 * (X[-1, 0] != ROWS[-1, 0] and self.a == 0.1))
+        return super().fit(X, y)
+
+
+class Hoarder(Bowl):
+    """Leaves 360 MB behind in its process, for which loky would replace a worker."""
+
+    hoard = None
+
+    def fit(self, X, y=None):
+        if Hoarder.hoard is None and self.a != 0.9:
+            Hoarder.hoard = np.ones(45_000_000)
+            time.sleep(1.1)  # loky looks once a second
+        return self
+
+
+def thread_limit(estimator, X, y=None):
+    return int(os.environ["OMP_NUM_THREADS"])
 
 
 class Wave(RegressorMixin, BaseEstimator):

@@ -86,9 +86,8 @@ def check_scoring(scoring: Any, optimize: str | None) -> None:
     for scorer in scoring.values() if isinstance(scoring, dict) else [scoring]:
         if inspect.isfunction(scorer):
             first = next(iter(inspect.signature(scorer).parameters), "")
-            if first in ("y_true", "labels_true") or scorer.__module__.startswith(
-                "sklearn.metrics"
-            ):
+            module = scorer.__module__ or ""
+            if first in ("y_true", "labels_true") or module.startswith("sklearn.metrics"):
                 raise ValueError(
                     f"scoring: {scorer.__name__} is a metric, and a scorer is called with an "
                     f"estimator, X and y. Write make_scorer({scorer.__name__}), and for a loss add "

@@ -92,11 +92,11 @@ class Setup:
 )
 def setup(request):
     case = request.param
-    with config_context(enable_metadata_routing=case.metadata == "routed"):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            warnings.filterwarnings("error", "ensemble_size.*(raised|reproduce its)|refit_all_rows")
-            yield Setup(case)
+    is_routed = case.metadata == "routed"
+    with config_context(enable_metadata_routing=is_routed), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        warnings.filterwarnings("error", "ensemble_size.*(raised|reproduce its)|refit_all_rows")
+        yield Setup(case)
 
 
 def fold_scores(search):

@@ -14,7 +14,10 @@ from optuna.storages.journal import JournalFileBackend
 from sklearn.base import clone
 
 FIXTURES = Path(__file__).parent / "fixtures"
-EXPECTED = json.loads((FIXTURES / "expected.json").read_text())
+EXPECTED = {
+    version: json.loads((FIXTURES / name).read_text())
+    for version, name in {2: "expected.json", 3: "expected_v3.json"}.items()
+}
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 
@@ -31,26 +34,30 @@ def load(name):
         ("two_target_search", released.DIABETES[0], released.TWO_TARGETS),
     ],
 )
-def test_a_fitted_search_predicts_reports_and_fits_again(name, X, y):
-    old = load(f"{name}_v2")
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_fitted_search_predicts_reports_and_fits_again(name, X, y, version):
+    old, recorded = load(f"{name}_v{version}"), EXPECTED[version][name]
     for search in (old, pickle.loads(pickle.dumps(old))):
-        predictions, expected = search.predict(X[::40]), np.array(EXPECTED[name]["predictions"])
+        predictions, expected = search.predict(X[::40]), np.array(recorded["predictions"])
         if y is released.WORDS:
             np.testing.assert_array_equal(predictions, expected)
         else:
             np.testing.assert_allclose(predictions, expected)
-        best_setting = EXPECTED[name]["summary"].partition("\n\n")[0]
+        best_setting = recorded["summary"].partition("\n\n")[0]
         assert str(search.summary()).startswith(best_setting)
     assert old.get_params(deep=False).keys() == type(old)(None).get_params(deep=False).keys()
     assert clone(old).set_params(estimator=getattr(released, name)().estimator).fit(X, y).n_splits_
 
 
-@pytest.mark.parametrize("name", ["raced_checkpoint", "weighted_checkpoint"])
-def test_a_checkpoint_resumes_with_all_its_fits(name, path):
+@pytest.mark.parametrize(
+    ("name", "version"),
+    [("raced_checkpoint", 2), ("weighted_checkpoint", 2), ("tagged_checkpoint", 3)],
+)
+def test_a_checkpoint_resumes_with_all_its_fits(name, version, path):
     if name == "weighted_checkpoint":
         pytest.importorskip("sklearn", minversion="1.7")
-    shutil.copy(FIXTURES / f"{name}_v2.jsonl", path)
-    before, scores = path.read_bytes(), EXPECTED[name]["scores"]
+    shutil.copy(FIXTURES / f"{name}_v{version}.jsonl", path)
+    before, scores = path.read_bytes(), EXPECTED[version][name]["scores"]
     getattr(released, name)(path)
     assert path.read_bytes() == before
     for _ in range(2):
@@ -58,6 +65,17 @@ def test_a_checkpoint_resumes_with_all_its_fits(name, path):
         assert path.read_bytes().startswith(before)
         assert len(search.cv_results_["params"]) == len(scores) + 3
         np.testing.assert_allclose(search.cv_results_["mean_test_score"][:-3], scores)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_checkpoint_with_a_bare_number_opens(path):
+    shutil.copy(FIXTURES / "checkpoint_without_predictions_v2.jsonl", path)
+    assert json.loads(path.read_text().splitlines()[-1]).keys() == {"number", "check"}
+    expected = released.checkpoint_without_predictions(None)
+    for _ in range(2):
+        search = released.checkpoint_without_predictions(path)
+        assert search.best_score_ == pytest.approx(expected.best_score_)
+        assert search.ensemble_score_ == pytest.approx(expected.ensemble_score_)
 
 
 @pytest.mark.parametrize("method", ["auto", "newuoa"])

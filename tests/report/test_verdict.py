@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from search_support import IRIS, PLANE, ROWS, Bowl, assert_same_results, bowl_search
-from sklearn.datasets import load_breast_cancer, make_friedman1
+from sklearn.datasets import load_breast_cancer, load_wine, make_friedman1
 from sklearn.decomposition import PCA
 from sklearn.exceptions import FitFailedWarning
 from sklearn.model_selection import cross_val_score
@@ -82,6 +82,22 @@ def test_a_baseline_that_fails():
 )
 def test_advice_on_a_range(space, advice):
     assert advice in text(bowl_search(Bowl(0.3, limit=999), space, n_iter=3).fit(ROWS))
+
+
+def test_a_search_that_a_linear_range_has_defeated_is_told_of_log():
+    model = make_pipeline(StandardScaler(), SVC())
+    search = NewuoaSearchCV(model, {"svc__gamma": Real(1e-6, 100)}, n_iter=12, random_state=0)
+    assert "log=True" in text(search.fit(*load_wine(return_X_y=True)))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"scoring": "max_error"}, {"estimator": PCA()}, {"space": {"x": [1]}}, {"race": True}],
+)
+def test_the_summary_describes_the_fit_that_was_made(change):
+    search = NewuoaSearchCV(SVC(), n_iter=6, cv=3, random_state=0).fit(*IRIS)
+    before = text(search)
+    assert text(search.set_params(**change)) == before
 
 
 def test_advice_stays_within_the_data():

@@ -1,16 +1,29 @@
 """A fit that overruns, or that kills its process, costs its own candidate and no more."""
 
+import multiprocessing
 import os
 import signal
 import subprocess
 import sys
 import threading
 import time
+import warnings
 
 import numpy as np
 import pytest
 from joblib import parallel_config
-from search_support import ROWS, Bowl, Deadly, assert_same_results, bowl_search, failures
+from search_support import (
+    ROWS,
+    Bowl,
+    Deadly,
+    Hoarder,
+    SlowLastFold,
+    assert_same_results,
+    bowl_search,
+    failures,
+    process_id,
+    thread_limit,
+)
 from sklearn.exceptions import FitFailedWarning
 
 pytestmark = pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs POSIX processes")
@@ -151,3 +164,122 @@ def test_dask_loses_a_worker_and_no_candidate(is_scattered, tmp_path):
         search = deadly_search(str(tmp_path / "once"), n_jobs=-1, n_iter=8).fit(X)
     assert (tmp_path / "once").exists()
     assert_same_results(search, bowl_search(Bowl(0.1), initial_points=STARTS).fit(X))
+
+
+@pytest.mark.slow
+def test_a_candidate_that_runs_beside_a_killer_is_not_blamed():
+    options = {"n_jobs": 2, "cv": 4, "batch_size": 2, "n_iter": 3, "initial_points": STARTS}
+    with pytest.warns(FitFailedWarning, match="1 of 3 candidates"):
+        search = bowl_search(SlowLastFold(0.1), **options).fit(ROWS)
+    assert [failure and failure[0] for failure in failures(search)] == [None, "Dead worker", None]
+
+
+def killed_after(count, path, X=ROWS, **options):
+    bowl_search(n_iter=count, checkpoint=path, **options).fit(X)
+    path.with_name("search.jsonl.running").touch()
+
+
+@pytest.mark.slow
+def test_after_a_kill_only_the_suspect_leaves_the_process(path):
+    killed_after(2, path, scoring=process_id)
+    with pytest.warns(UserWarning, match="global variables"):
+        search = bowl_search(n_iter=5, scoring=process_id, checkpoint=path).fit(ROWS)
+    is_here = search.cv_results_["mean_test_score"] == os.getpid()
+    assert is_here.tolist() == [True, True, False, True, True]
+
+
+def test_after_a_kill_rows_that_cannot_be_pickled_resume(path):
+    def rows():
+        return [[threading.Lock()] for _ in range(9)]
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        killed_after(2, path, rows(), scoring=process_id)
+        search = bowl_search(n_iter=4, scoring=process_id, checkpoint=path).fit(rows())
+    assert search.cv_results_["mean_test_score"].tolist() == [os.getpid()] * 4
+
+
+def test_a_memory_map_travels_by_its_name(tmp_path):
+    from newuoa_sklearn import parcels
+
+    np.save(tmp_path / "rows.npy", np.arange(100_000.0))
+    mapped = np.load(tmp_path / "rows.npy", mmap_mode="r")
+    assert parcels.size_of(mapped) < 1000
+    parcels.write(tmp_path / "parcel", parcels.pack([mapped, mapped[5:8]]))
+    whole, part = parcels.read(tmp_path / "parcel")
+    assert (whole[-1], part.tolist()) == (99_999, [5, 6, 7])
+
+
+@pytest.mark.slow
+def test_a_timed_fit_may_leave_much_in_memory():
+    search = bowl_search(Hoarder(), fit_timeout=60).fit(ROWS)
+    assert_same_results(search, bowl_search().fit(ROWS))
+
+
+@pytest.mark.slow
+def test_timed_fits_get_the_threads_that_joblib_was_told():
+    with parallel_config("loky", inner_max_num_threads=3):
+        search = bowl_search(n_iter=1, scoring=thread_limit, fit_timeout=60, n_jobs=2).fit(ROWS)
+    assert search.best_score_ == 3
+
+
+def test_a_daemonic_process_is_told_why_it_cannot_time_fits(monkeypatch, fits):
+    monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)
+    with pytest.raises(ValueError, match=r"fit_timeout .*multiprocessing\.Pool"):
+        bowl_search(fit_timeout=1).fit(ROWS)
+    assert fits() == 0
+
+
+@pytest.mark.slow
+def test_a_worker_that_is_still_loading_dies_with_the_search(pids):
+    with start("load", fit_timeout=600) as process:
+        while not pids() and process.poll() is None:
+            time.sleep(0.05)
+        process.kill()
+    for _ in range(300):
+        if not any(map(is_alive, pids())):
+            break
+        time.sleep(0.1)
+    assert pids()
+    assert not any(map(is_alive, pids()))
+
+
+@pytest.fixture
+def cluster():
+    distributed = pytest.importorskip("distributed")
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(n_workers=2, **options) as made, distributed.Client(made):
+        yield made
+
+
+@pytest.mark.slow
+def test_on_dask_a_candidate_that_always_exits_fails(cluster):
+    with parallel_config("dask"), pytest.warns(FitFailedWarning, match="killed its process"):
+        search = deadly_search("exit", n_jobs=-1, batch_size=1).fit(ROWS)
+    assert_only_the_second_failed(search, "Dead worker")
+
+
+@pytest.mark.slow
+def test_dask_loses_all_its_workers_and_no_fit_runs_here(cluster, pids):
+    def replace_the_workers():
+        while not pids():
+            time.sleep(0.01)
+        for count in (0, 1, 2):
+            cluster.scale(count)
+            while len(cluster.scheduler.workers) != count:
+                time.sleep(0.05)
+
+    def noted(estimator, X, y=None):
+        with open(log, "a") as file:
+            print(os.getpid(), file=file)
+        time.sleep(0.3)
+        return estimator.score(X)
+
+    log, thread = os.environ["DEADLY_PIDS"], threading.Thread(target=replace_the_workers)
+    thread.start()
+    with parallel_config("dask"):
+        search = bowl_search(scoring=noted, n_jobs=-1).fit(ROWS)
+    thread.join()
+    assert len(pids()) > 2
+    assert os.getpid() not in pids()
+    assert_same_results(search, bowl_search().fit(ROWS))

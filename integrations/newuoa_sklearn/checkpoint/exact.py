@@ -74,9 +74,13 @@ def _cells(data: Any) -> Iterator[str]:
         yield content(data.codes)
         yield from _cells(data.categories)
     elif isinstance(getattr(data, "asi8", None), np.ndarray):  # periods and times
-        yield content(data.asi8)
+        yield f"{data.freqstr if _is_period(data) else ''} {content(data.asi8)}"
     elif (array := np.asarray(data)).dtype == object:
         yield combine(_cell(item) for item in array.ravel() if scalar(item) is None)
+
+
+def _is_period(data: Any) -> bool:
+    return data.dtype.name.startswith("period")
 
 
 def _cell(item: Any) -> str:

@@ -355,7 +355,7 @@ def builds_eval_set(booster: Any) -> bool:
     """
     adapter, names = _adapter(booster), {"eval_set", "eval_X"}
     fit = inspect.unwrap(type(booster).fit)
-    if fit.__module__.partition(".")[0] == adapter.library:
+    if (fit.__module__ or "").partition(".")[0] == adapter.library:
         return False
     spec = inspect.getfullargspec(fit)
     taken = names & {*spec.args, *spec.kwonlyargs}

@@ -16,23 +16,27 @@ class Window:
 
     first: int
     size: int
+    step: int = 1
+    """By how many candidates it moves at a time."""
 
     @classmethod
     def filling(cls, workers: int, folds: int, n_iter: int, race: bool) -> Window:
         """The narrowest window that keeps the workers busy. A wider one learns later.
 
         One worker counts as two, so that a seed gives the same search with one job and with two.
+        Two lose little by waiting for a pair, and every other proposal then knows all the results.
         """
         if workers <= 2:
             size = 2 if race or folds % 2 else 1
-        else:
-            each = max(_FITS_PER_WORKER / folds, race * _RACERS_PER_WORKER)
-            size = min(math.ceil(each * workers), max(math.ceil(workers / folds), n_iter // 2))
+            return cls(size, size, size)
+        each = max(_FITS_PER_WORKER / folds, race * _RACERS_PER_WORKER)
+        size = min(math.ceil(each * workers), max(math.ceil(workers / folds), n_iter // 2))
         return cls(size, size)
 
     def known(self, number: int) -> int:
         """From how many of the first candidates' results a candidate is proposed."""
-        return 0 if number < self.first else number - self.size + 1
+        moves = (number - self.size) // self.step + 1
+        return 0 if number < self.first else moves * self.step
 
     def rivals(self, number: int) -> int:
         """Against how many of the first candidates it races. Its first fold need not wait."""
