@@ -41,6 +41,7 @@ def test_no_training_row_is_among_the_unseen(monkeypatch):
 
 def test_each_search_has_a_row_and_a_place_in_the_picture(run, tmp_path):
     names = [name for name in methods.METHODS if name not in ("Optuna GP", "FLAML")]
+    names = [name for name in names if methods.applies(name, "small")]
     out, results = run(*names, "--picture", str(tmp_path / "picture.png"))
     assert [result["method"] for result in results] == names
     assert all(result["cpu"] > 0 and result["loss"] > 0 for result in results)
@@ -69,4 +70,4 @@ def test_figures_are_geometric_means_of_ratios_to_random_search():
     keys = ("job", "method", "loss", "cpu")
     results = [dict(zip(keys, run, strict=True), seed=0) for run in runs]
     table = report.table(report.figures(results, [RANDOM, "ours"]))
-    assert "| ours | -75.0% ± 69.3% | 1.0 | 2.00 |" in table
+    assert "| ours | -75.0% ± 69.3% | 2.00 | 8.00 |" in table

@@ -26,6 +26,7 @@ import methods
 import report
 from joblib import Parallel, delayed
 
+GROUPS = ["pipelines", "small", "large"]
 QUICK = ["small/tree/hotel_rates", "small/neighbours/hotel_rates"]
 
 
@@ -50,7 +51,7 @@ def run(name: str, seed: int, method: str) -> dict[str, Any]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--quick", action="store_true", help="two small jobs and one seed")
-    parser.add_argument("--seeds", type=int, nargs=2, default=[6, 2], metavar=("SMALL", "LARGE"))
+    parser.add_argument("--seeds", type=int, nargs=3, default=[3, 6, 2], metavar=tuple(GROUPS))
     parser.add_argument(
         "--methods", nargs="+", default=list(methods.METHODS), choices=methods.METHODS
     )
@@ -59,12 +60,13 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=2, help="runs at once")
     args = parser.parse_args()
 
-    seeds = dict(zip(jobs.ROWS, [1, 1] if args.quick else args.seeds, strict=True))
+    seeds = dict(zip(GROUPS, [1, 1, 1] if args.quick else args.seeds, strict=True))
     cases = [
         (name, seed, method)
         for name in (QUICK if args.quick else jobs.JOBS)
         for seed in range(seeds[name.partition("/")[0]])
         for method in args.methods
+        if methods.applies(method, name.partition("/")[0])
     ]
     known = {}
     for line in args.results.read_text().splitlines() if args.results.exists() else []:
@@ -80,7 +82,9 @@ def main() -> None:
         with args.results.open("a") as file:
             file.write(f"\n{json.dumps(result)}")
     figures = report.figures([known[case] for case in cases if case in known], args.methods)
-    print(report.table(figures))
+    for groups in (GROUPS[:1], GROUPS[1:]):
+        if len(part := figures[figures.index.get_level_values("size").isin(groups)]):
+            print(report.table(part), end="\n\n")
     if args.picture:
         report.picture(figures, args.picture)
 

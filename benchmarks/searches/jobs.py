@@ -6,12 +6,13 @@ pages credit each one's source; digits comes with scikit-learn.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pipelines
 from lightgbm import LGBMClassifier, LGBMRegressor
 from sklearn.base import is_classifier
 from sklearn.datasets import load_digits
@@ -64,6 +65,7 @@ JOBS = [
     "large/lightgbm-reg/hotel_rates",
     "large/tree/check_times",
     "large/elastic-net/CPS1988",
+    *(f"pipelines/{name}" for name in pipelines.RECIPES),
 ]
 
 
@@ -86,10 +88,11 @@ def _table(name: str) -> tuple[np.ndarray, np.ndarray]:
 class Job:
     estimator: Any
     scoring: str
-    X: np.ndarray
+    X: Any
     y: np.ndarray
-    X_unseen: np.ndarray
+    X_unseen: Any
     y_unseen: np.ndarray
+    tuned_steps: dict[str, Any] = field(default_factory=dict)
 
     @property
     def has_classes(self) -> bool:
@@ -104,7 +107,16 @@ class Job:
 def load(name: str, seed: int, rows: int | None = None) -> Job:
     """The job ``size/model/table``. Each seed draws other training rows."""
     size, model, table = name.split("/")
+    if size == "pipelines":
+        return _pipeline_job(f"{model}/{table}", seed)
     X, y = _table(table)
     train, unseen = np.split(np.random.default_rng(seed).permutation(len(y)), [rows or ROWS[size]])
     X, unseen = StandardScaler().fit(X[train]).transform(X), unseen[:UNSEEN]
     return Job(*MODELS[model], X[train], y[train], X[unseen], y[unseen])
+
+
+def _pipeline_job(name: str, seed: int) -> Job:
+    recipe, (X, y) = pipelines.RECIPES[name], pipelines.table(name)
+    train, unseen = np.split(np.random.default_rng(seed).permutation(len(y)), [recipe.rows])
+    parts = [part for rows in (train, unseen[:UNSEEN]) for part in (X.iloc[rows], y[rows])]
+    return Job(recipe.pipeline, recipe.scoring, *parts, recipe.tuned_steps)

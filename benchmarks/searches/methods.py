@@ -9,17 +9,19 @@ from __future__ import annotations
 import logging
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import optuna
 from jobs import Job
-from newuoa_sklearn.plan import Plan
 from scipy import stats
 from sklearn.base import clone
 from sklearn.experimental import enable_halving_search_cv  # noqa: F401
 from sklearn.model_selection import HalvingRandomSearchCV, RandomizedSearchCV, cross_val_score
 
+from newuoa_sklearn.problem import validate
 from newuoa_tune import Categorical, Integer, NewuoaSearchCV, default_space
 
 CANDIDATES = 30
@@ -29,11 +31,11 @@ discount: list[float] = []
 
 
 def _space(job: Job) -> dict[str, Any]:
-    return default_space(job.estimator, job.X, job.y)
+    return default_space(job.estimator, job.X, job.y) | job.tuned_steps
 
 
 def _first_point(job: Job) -> dict[str, Any]:
-    return Plan(NewuoaSearchCV(job.estimator, _space(job)), job.X, job.y, {}).opening.points[0]
+    return validate(NewuoaSearchCV(job.estimator, _space(job)), job.X, job.y, {}).opening.points[0]
 
 
 def _model(job: Job, params: dict[str, Any]) -> Any:
@@ -83,7 +85,7 @@ def halving(job: Job, seed: int) -> Any:
     return search.set_params(**options).fit(job.X, job.y)
 
 
-def _study(job: Job, sampler: Any) -> tuple[optuna.Study, float]:
+def _study(job: Job, sampler: Any, candidates: int | None = None) -> tuple[optuna.Study, float]:
     """A finished study, and the seconds that its fits took."""
     kinds, seconds, space = optuna.distributions, 0.0, {}
     for name, d in _space(job).items():
@@ -95,7 +97,7 @@ def _study(job: Job, sampler: Any) -> tuple[optuna.Study, float]:
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     study = optuna.create_study(sampler=sampler)
     study.enqueue_trial(_first_point(job))
-    for _ in range(CANDIDATES):
+    for _ in range(candidates or CANDIDATES):
         trial, start = study.ask(space), time.process_time()
         loss = _loss(job, trial.params)
         seconds += time.process_time() - start
@@ -103,9 +105,16 @@ def _study(job: Job, sampler: Any) -> tuple[optuna.Study, float]:
     return study, seconds
 
 
-def sampler(name: str, job: Job, seed: int) -> Any:
-    study, _ = _study(job, getattr(optuna.samplers, name)(seed=seed))
+def sampler(name: str, job: Job, seed: int, candidates: int | None = None) -> Any:
+    study, _ = _study(job, getattr(optuna.samplers, name)(seed=seed), candidates)
     return _model(job, study.best_params).fit(job.X, job.y)
+
+
+def tpe_cached(job: Job, seed: int) -> Any:
+    """With scikit-learn's own cache of a pipeline's steps."""
+    with TemporaryDirectory() as folder:
+        cached = replace(job, estimator=_model(job, {"memory": folder}))
+        return sampler("TPESampler", cached, seed)
 
 
 def tpe_ensembled(job: Job, seed: int) -> Any:
@@ -143,6 +152,8 @@ METHODS: dict[str, Callable[[Job, int], Any]] = {
     "RandomizedSearchCV": randomized,
     "HalvingRandomSearchCV": halving,
     "Optuna TPE": partial(sampler, "TPESampler"),
+    "TPE, 10 candidates": partial(sampler, "TPESampler", candidates=10),
+    "TPE, cached steps": tpe_cached,
     "Optuna GP": partial(sampler, "GPSampler"),
     "FLAML": flaml,
     "TPE, ensembled": tpe_ensembled,
@@ -150,3 +161,10 @@ METHODS: dict[str, Callable[[Job, int], Any]] = {
     "ours, raced": partial(ours, race=True),
     "ours, raced and ensembled": partial(ours, race=True, ensemble_size=8),
 }
+
+_FOR_PIPELINES = ("TPE, 10 candidates", "TPE, cached steps")
+_FOR_MODELS = ("untuned", "HalvingRandomSearchCV", "Optuna GP", "FLAML", "TPE, ensembled")
+
+
+def applies(method: str, group: str) -> bool:
+    return method not in (_FOR_MODELS if group == "pipelines" else _FOR_PIPELINES)

@@ -15,14 +15,14 @@ from newuoa_tune import Integer, NewuoaSearchCV, Real
 
 
 class IdleForest(RandomForestRegressor):
-    """Its trees make no difference to its score, which is noisy."""
+    """More trees score better, but by much less than the noise."""
 
     def fit(self, X, y=None):
         return self
 
     def score(self, X, y=None):
         rng = np.random.default_rng([self.n_estimators, int(1e9 * self.ccp_alpha), int(X[0, 0])])
-        return -((self.ccp_alpha - 0.3) ** 2) + 0.01 * rng.normal()
+        return -((self.ccp_alpha - 0.3) ** 2) - 0.02 / self.n_estimators + 0.01 * rng.normal()
 
 
 def forest_search(seed, **options):
@@ -33,7 +33,7 @@ def forest_search(seed, **options):
 
 def test_of_equal_settings_the_cheaper_are_proposed_and_the_best_score_wins():
     def late_trees(**options):
-        searches = [forest_search(seed, **options) for seed in range(3)]
+        searches = [forest_search(seed, **options) for seed in range(8)]
         assert all(s.best_score_ == s.cv_results_["mean_test_score"].max() for s in searches)
         return np.median([s.cv_results_["param_n_estimators"].data[12:] for s in searches])
 
