@@ -29,7 +29,7 @@ def folds_of(search, key="test_score"):
 
 
 class Table(BaseEstimator):
-    """Scores what its row of a table says, on each of five equal folds of ROWS."""
+    """Scores what its row of a table says, on each of five folds whose rows hold its number."""
 
     def __init__(self, table=(), row=0):
         self.table, self.row = table, row
@@ -38,13 +38,14 @@ class Table(BaseEstimator):
         return self
 
     def score(self, X, y=None):
-        return self.table[self.row][int(X[0, 0]) // 6]
+        return self.table[self.row][int(X[0, 0])]
 
 
-def table_search(*table, **options):
+def table_search(*table, size=200, **options):
     rows = [{"row": row} for row in range(len(table))]
     options = {"initial_points": rows, "batch_size": 1} | options
-    return raced(Table(table), {"row": range(len(table))}, **options).fit(ROWS)
+    X = np.repeat(np.arange(5), size)[:, None]
+    return raced(Table(table), {"row": range(len(table))}, **options).fit(X)
 
 
 @pytest.mark.filterwarnings("error")
@@ -64,14 +65,14 @@ def test_the_results_show_what_ran(fits):
     assert failures(search) == [None] * 20
 
 
-LEADER, RIVAL = [10, 20, 30, 40, 50], [8, 20, 28, 40, 49]  # differences that deviate by 1
+LEADER, RIVAL = [10, 20, 30, 40, 50], [7, 19, 27, 39, 48]  # differences that deviate by 1
 
 
 def test_the_tuner_is_told_the_lag_and_not_the_difficulty_of_the_fold():
     search = table_search(LEADER, RIVAL, *[np.subtract(LEADER, 0.5)] * 5)
     assert list(search.cv_results_["n_folds"]) == [5, 5, 1, 1, 1, 1, 1]
-    assert list(losses(search)) == [-30, -29, *[-29.5] * 5]
-    assert list(search.cv_results_["mean_test_score"]) == [30, 29, *[29.5] * 5]
+    assert list(losses(search)) == [-30, -28, *[-29.5] * 5]
+    assert list(search.cv_results_["mean_test_score"]) == [30, 28, *[29.5] * 5]
     assert list(search.cv_results_["rank_test_score"]) == [1, 2, 3, 3, 3, 3, 3]
     assert sorted(np.isfinite(folds_of(search)[2:]).argmax(axis=1)) == [0, 1, 2, 3, 4]
 
@@ -79,6 +80,13 @@ def test_the_tuner_is_told_the_lag_and_not_the_difficulty_of_the_fold():
 @pytest.mark.parametrize(("lag", "folds"), [(0.2, 1), (0.15, 2), (0.1, 5), (0, 5), (-9, 5)])
 def test_the_margin_follows_the_noise(lag, folds):
     assert table_search(LEADER, RIVAL, np.subtract(LEADER, lag)).cv_results_["n_folds"][2] == folds
+
+
+@pytest.mark.parametrize(("lag", "folds"), [(1.4, 1), (1.3, 2), (0.5, 3), (0.15, 5)])
+@pytest.mark.parametrize(("size", "rival"), [(20, RIVAL), (200, np.add(RIVAL, 1))])
+def test_small_folds_and_folds_with_ties_get_a_wider_margin(size, rival, lag, folds):
+    search = table_search(LEADER, rival, np.subtract(LEADER, lag), size=size)
+    assert search.cv_results_["n_folds"][2] == folds
 
 
 def test_the_tuner_is_told_how_rough_an_estimate_is(monkeypatch):
@@ -136,7 +144,7 @@ def test_any_splitter(cv):
 
 def test_many_folds_are_looked_at_in_fifths_from_all_over_the_rows():
     ran = np.isfinite(folds_of(raced(cv=LeaveOneOut()).fit(ROWS)))
-    assert set(ran.sum(axis=1)) <= {6, 12, 30}
+    assert set(ran.sum(axis=1)) <= {6, 12, 18, 30}
     assert ran.reshape(-1, 6, 5).any(axis=2).all()
 
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from newuoa_tune.tuner.dimensions import Array, Indices
 
 from ..candidates import Candidate, Prediction, Predictions, Split, row_numbers
 from ..run.standings import Standings
+from .quick_metrics import Score, quickest
 from .responses import MIXED, PROBABILITIES, squashed
 from .scorer import PredictionScorer
 from .selection import choose_weights, library_size
@@ -79,9 +79,9 @@ class Library:
             raise NoEnsemble(unfaithful(first.method))
         joined = {number: found for number, found in joined.items() if found.is_faithful}
         # The folds together are quicker to score, but a metric such as the AUC may differ there.
-        for score in (tested.pooled_score, tested.mean_score):
+        for scoring in (tested.pooled_scoring, tested.fold_scoring):
             try:
-                ensemble = self._select(joined, tested, score)
+                ensemble = self._select(joined, tested, scoring)
             except Exception as error:  # of the user's scorer; it must not cost the search
                 raise NoEnsemble(
                     f"scoring raised on the out-of-fold predictions: {error!r}"
@@ -96,13 +96,14 @@ class Library:
         self,
         joined: dict[int, Prediction],
         tested: _TestedRows,
-        score: Callable[[str, Array], float],
+        scoring: Callable[[str, Sequence[Array]], Score],
     ) -> Ensemble:
         methods = [prediction.method for prediction in joined.values()]
         method = methods[0] if len(set(methods)) == 1 else MIXED
         library = [squashed(p) if method == MIXED else p.values for p in joined.values()]
         truth = tested.pooled.truth() if method in (PROBABILITIES, MIXED) else None
-        weights = choose_weights(library, partial(score, method), truth, self._size)
+        score = scoring(method, [library[0], (library[0] + library[-1]) / 2])
+        weights = choose_weights(library, score, truth, self._size)
         members = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
         if method == MIXED and all(methods[i] == PROBABILITIES for i in members):
             method = PROBABILITIES
@@ -137,8 +138,15 @@ class _TestedRows:
         values = np.concatenate([part.values for part in parts])[self._order]
         return Prediction(parts[0].method, values, all(part.is_faithful for part in parts))
 
-    def pooled_score(self, method: str, values: Array) -> float:
-        return self.pooled(method, values)
+    def pooled_scoring(self, method: str, samples: Sequence[Array]) -> Score:
+        return quickest(self.pooled, method, samples)
+
+    def fold_scoring(self, method: str, samples: Sequence[Array]) -> Score:
+        scores = [
+            (quickest(scorer, method, [values[rows] for values in samples]), rows)
+            for scorer, rows in self._folds
+        ]
+        return lambda values: float(np.mean([score(values[rows]) for score, rows in scores]))
 
     def mean_score(self, method: str, values: Array) -> float:
         return float(np.mean([scorer(method, values[rows]) for scorer, rows in self._folds]))

@@ -87,7 +87,7 @@ def _answer(graph: _Graph, operator: Any, member: Any, kind: type) -> str:
     scores = graph.node("Cast", outputs[is_classifier(model)].onnx_name, to=number)
     is_binary = decides and len(model.classes_) == 2
     if is_binary:  # one column or two, and libsvm's sign is the other
-        signs = np.array([1, -1] if isinstance(last, SVC | NuSVC) else [-1, 1], kind)
+        signs: Any = np.array([1, -1] if isinstance(last, SVC | NuSVC) else [-1, 1], kind)
         scores = graph.node("Mul", graph.node("Gather", scores, np.array([-1]), axis=1), signs)
     if decides and squashes:
         scores = graph.node("Sigmoid" if is_binary else "Softmax", scores)

@@ -13,6 +13,10 @@ from ..candidates import Defeat, Fold, Split, row_numbers
 from .standings import Standings
 
 _MARGIN = 0.2  # standard errors by which a candidate must trail
+_FIRST_MARGIN, _MARGIN_SLOPE = 2.0, 2.5  # the same on coarse folds, by the share that has run
+_FEW_ROWS = 200  # a fold that tests fewer is coarse
+_MANY_TIES = 0.15  # so are folds on which good candidates tie this often: they hold few errors
+_LOOKS = 3
 _PARTS = 5  # into which many folds are dealt; each look is one more chance to drop a winner
 _SMALL = 0.8  # of the mean number of training rows; a part with fewer comes late
 
@@ -26,14 +30,13 @@ def stages(number: int, sizes: Array) -> list[list[int]]:
     """A candidate's folds, grouped by the looks that are taken between them.
 
     Each candidate starts on other folds, lest the search learn them. Those with few training
-    rows, as the first of a time series, favour simple models, so they come late. There is no
-    look after half of the folds: it would save little, and cost the ensemble a good candidate.
+    rows, as the first of a time series, favour simple models, so they come late.
     """
     train, folds = sizes[0], range(sizes.shape[1])
     parts = [list(folds[i::_PARTS]) for i in range(min(len(folds), _PARTS))]
     large = [part for part in parts if train[part].mean() >= _SMALL * train.mean()]
     turn = number % len(large)
-    early = (large[turn:] + large[:turn])[: len(parts) // 2]
+    early = (large[turn:] + large[:turn])[: min(len(parts) - 1, _LOOKS)]
     return [*early, sorted(set(folds).difference(*early))]
 
 
@@ -48,6 +51,8 @@ class Race:
             self._leader, self._scores = leader.number, leader.scores(self._metric)
             shares = (1 / np.maximum(sizes, 1)).sum(axis=0)
             self._variances = noise**2 * shares / shares[self._counted].mean()
+            has_ties = np.mean(np.equal(rivals.closest_gaps(), 0)) >= _MANY_TIES
+            self._is_coarse = bool(has_ties or sizes[1].mean() < _FEW_ROWS)
 
     def is_out(self, folds: Mapping[int, Fold]) -> bool:
         """Whether these folds show a failure, or a lag that the others will hardly make up."""
@@ -57,7 +62,20 @@ class Race:
         scores = np.array([folds[index].score(self._metric) for index in ran])
         if not np.isfinite(scores).all():
             return True
-        return bool((self._scores[ran] - scores).mean() > _MARGIN * self._error(ran))
+        margin = self._margin(len(ran) / self._counted.sum())
+        return margin is not None and (self._scores[ran] - scores).mean() > margin * self._error(
+            ran
+        )
+
+    def _margin(self, share: float) -> float | None:
+        """By how many standard errors a candidate may trail after this share of the folds.
+
+        On large folds a winner that is lost is hardly better than the leader. A look after half of
+        those would save little, and cost the ensemble a good candidate.
+        """
+        if self._is_coarse:
+            return max(_FIRST_MARGIN - _MARGIN_SLOPE * share, _MARGIN)
+        return _MARGIN if share <= 0.5 else None
 
     def defeat(self, folds: Sequence[Fold | None]) -> Defeat | None:
         """None unless these are the folds of a candidate that was dropped for its lag."""

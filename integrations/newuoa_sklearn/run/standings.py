@@ -8,7 +8,7 @@ from itertools import islice
 
 import numpy as np
 
-from newuoa_tune.tuner.dimensions import Mask
+from newuoa_tune.tuner.dimensions import Array, Mask
 
 from ..candidates import Candidate, Failure
 
@@ -117,16 +117,17 @@ class Standings:
         scored = ((-m, n) for n, m in self._means.items() if n < stop and not math.isnan(m))
         return [self[number] for _, number in sorted(scored)]
 
+    def closest_gaps(self) -> list[Array]:
+        """How the runners-up differ from the leader on each fold. A twin shows nothing of that."""
+        scores = (candidate.scores(self.metric)[self.counted] for candidate in self.leaders())
+        best = next(scores, np.empty(0))
+        return list(islice(filter(np.any, (other - best for other in scores)), _RUNNERS_UP))
+
     def fold_noise(self) -> float | None:
         """The usual deviation, from fold to fold, of the leader's lead over a runner-up."""
-        leaders, counted = self.leaders(), self.counted
-        if not leaders or counted.sum() < 2:
+        if self.counted.sum() < 2 or not (gaps := self.closest_gaps()):
             return None
-        best = leaders[0].scores(self.metric)
-        gaps = ((other.scores(self.metric) - best)[counted] for other in leaders)
-        spreads = (gap.std(ddof=1) for gap in gaps if gap.any())  # a twin shows no noise
-        nearest = list(islice(spreads, _RUNNERS_UP))
-        return min(float(np.median(nearest)), 1e150) if nearest else None
+        return min(float(np.median(np.std(gaps, axis=1, ddof=1))), 1e150)
 
     def failure(self, candidate: Candidate) -> Failure | None:
         """Why a candidate has neither a mean score nor an estimate."""
