@@ -29,7 +29,7 @@ from .estimators import configured
 from .fitting.fold import FitContext, Job
 from .fitting.sharing import tuned_values
 from .fitting.stopping_setup import stopping_for
-from .run.pricing import measured_cost
+from .run.pricing import Pricing, measured_cost
 from .run.window import Window
 from .spaces.checks import check_space
 from .spaces.costs import estimated_cost, has_known_cost
@@ -64,8 +64,8 @@ class Problem:
     ensemble_size: int
     baseline: bool
     share_steps: bool
-    costs: str | None
-    """Whether costs are "estimated" or "measured", if they steer the search."""
+    costs: frozenset[str]
+    """The costs that steer the search: "estimated", "measured", both or neither."""
     refit: bool | str | Callable[[dict[str, Any]], int]
     refit_all_rows: bool
     error_score: float
@@ -88,12 +88,16 @@ class Problem:
         tuned = tuned_values(self.space, candidate) if self.share_steps else None
         return Job(candidate.number, self.setting_of(candidate), tuned)
 
-    def cost_function(self) -> Callable[[Candidate], float] | None:
-        def estimated(candidate: Candidate) -> float:
-            model = configured(self.context.estimator, self.setting_of(candidate))
+    def pricing(self) -> Pricing:
+        def estimate(params: Params) -> float:
+            model = configured(self.context.estimator, params)
             return estimated_cost(model, self.shape, self.context.arguments.fit)
 
-        return {"estimated": estimated, "measured": measured_cost}.get(self.costs or "")
+        if not self.costs:
+            return Pricing()
+        if "measured" in self.costs:
+            return Pricing(measured_cost, estimate if "estimated" in self.costs else None)
+        return Pricing(lambda candidate: estimate(self.setting_of(candidate)), estimate)
 
     def resumed(self, state: State) -> Problem:
         """With the folds, the seed and the first candidate that a checkpoint has recorded."""
@@ -205,13 +209,12 @@ def _window(search: Any, workers: int, folds: int, first_wave: int) -> Window:
     return window
 
 
-def _costs(search: Any, models: Sequence[Any]) -> str | None:
+def _costs(search: Any, models: Sequence[Any]) -> frozenset[str]:
     """Powell's method is left to converge on the score itself."""
     if not search.prefer_fast or search.method == "newuoa":
-        return None
-    if search.max_time is not None and search.max_time < math.inf:
-        return "measured"
-    return "estimated" if has_known_cost(models) else None
+        return frozenset()
+    is_timed = search.max_time is not None and search.max_time < math.inf
+    return frozenset(["measured"] * is_timed + ["estimated"] * has_known_cost(models))
 
 
 def _inputs(search: Any, context: FitContext, cv: Any) -> Params:

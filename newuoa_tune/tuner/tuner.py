@@ -228,6 +228,16 @@ class Tuner:
         point = self._space.locate(params, "params")
         self._pending[point.tobytes()] = point
 
+    def _take_back(self, params: Mapping[str, Any]) -> None:
+        """Forget that a setting was handed out."""
+        self._pending.pop(self._space.locate(params, "params").tobytes(), None)
+
+    @property
+    def _has_initial_point(self) -> bool:
+        """Whether `ask` would return one of `initial_points`."""
+        keys = (point.tobytes() for point, _ in self._initial[self._n_initial_done :])
+        return any(key not in self._told and key not in self._pending for key in keys)
+
     @property
     def _first_wave(self) -> int:
         """How many settings can be handed out before a result would make a difference."""

@@ -10,6 +10,7 @@ from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegresso
 from sklearn.neural_network import MLPRegressor
 from sklearn.pipeline import make_pipeline
 
+from newuoa_sklearn.run import pricing
 from newuoa_sklearn.spaces.costs import estimated_cost
 from newuoa_tune import Integer, NewuoaSearchCV, Real
 
@@ -97,3 +98,19 @@ def test_a_boosters_estimate_grows_with_its_rounds_and_depth(library):
         cost(booster(library, n_estimators=n, max_depth=d)) for n, d in [(9, 2), (90, 2), (90, 4)]
     ]
     assert np.all(np.diff(costs) > 0)
+
+
+def test_a_leap_in_cost_gives_way_to_a_cheaper_proposal(monkeypatch):
+    def trees():
+        return sum(forest_search(s).cv_results_["param_n_estimators"].sum() for s in range(4))
+
+    monkeypatch.setattr(pricing, "_PRICE", 0)
+    doubted = trees()
+    monkeypatch.setattr(pricing, "_LEAP", np.inf)
+    assert doubted < 0.8 * trees()
+
+
+def test_initial_points_are_tried_whatever_they_cost():
+    trees = [10, 11, 12, 13, 14, 15, 2000, 1900]
+    search = forest_search(0, initial_points=[{"n_estimators": n} for n in trees])
+    assert search.cv_results_["param_n_estimators"][:8].tolist() == trees

@@ -109,7 +109,7 @@ def test_a_dropped_candidate_wins_neither_a_side_metric_nor_a_refit_function():
     assert ranks[dropped].min() > ranks[~dropped].max()
 
     worst = lambda results: results["mean_test_score"].argmin()  # noqa: E731
-    search = table_search(LEADER, RIVAL, [0] * 5, [0, 20, 30, 40, 50], refit=worst)
+    search = table_search(LEADER, RIVAL, [0] * 5, [-5, 20, 30, 40, 50], refit=worst)
     assert (search.best_index_, search.best_estimator_.row) == (3, 3)
 
 

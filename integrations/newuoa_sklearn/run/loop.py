@@ -14,7 +14,6 @@ from ..ensemble.library import Library
 from ..problem import Problem
 from ..report.failures import refuse_to_go_on
 from ..tasks import Batches, Task
-from .pricing import Pricing
 from .proposals import Proposals
 from .race import Race, fold_sizes, stages
 from .scheduler import Evaluation, Scheduler
@@ -39,8 +38,7 @@ class Loop:
         self._problem, self._state, self._standings = problem, state, standings
         self._library, self._scheduler, self._deadline = library, scheduler, deadline
         self._window, self._sizes = problem.window, fold_sizes(problem.context.splits)
-        pricing = Pricing(problem.cost_function())
-        self._proposals = Proposals(problem.space, problem.new_tuner, standings, pricing)
+        self._proposals = Proposals(problem.space, problem.new_tuner, standings, problem.pricing())
         self._blanks: dict[int, Candidate] = {}  # those that are under way, without their folds
         self._races: dict[int, Race] = {}
         self._rivals = standings.before(0)

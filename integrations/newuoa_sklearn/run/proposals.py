@@ -28,6 +28,16 @@ class Proposals:
         self._tell(known)
         for params in pending:
             self._tuner._mark_pending(params)
+        is_given = self._tuner._has_initial_point
+        if (first := self._ask()) is None or is_given:
+            return first
+        if not self._pricing.is_leap(first, self._known) or (second := self._ask()) is None:
+            return first
+        chosen = self._pricing.cheapest([first, second])
+        self._tuner._take_back(second if chosen is first else first)
+        return chosen
+
+    def _ask(self) -> Params | None:
         while asked := self._tuner.ask(1):
             if self._space.encode(asked[0]).tobytes() not in self._restored:
                 return asked[0]
