@@ -10,19 +10,20 @@ from sklearn.ensemble import HistGradientBoostingRegressor, RandomForestRegresso
 from sklearn.neural_network import MLPRegressor
 from sklearn.pipeline import make_pipeline
 
+from newuoa_sklearn.run import pricing
 from newuoa_sklearn.spaces.costs import estimated_cost
 from newuoa_tune import Integer, NewuoaSearchCV, Real
 
 
 class IdleForest(RandomForestRegressor):
-    """Its trees make no difference to its score, which is noisy."""
+    """More trees score better, but by much less than the noise."""
 
     def fit(self, X, y=None):
         return self
 
     def score(self, X, y=None):
         rng = np.random.default_rng([self.n_estimators, int(1e9 * self.ccp_alpha), int(X[0, 0])])
-        return -((self.ccp_alpha - 0.3) ** 2) + 0.01 * rng.normal()
+        return -((self.ccp_alpha - 0.3) ** 2) - 0.02 / self.n_estimators + 0.01 * rng.normal()
 
 
 def forest_search(seed, **options):
@@ -33,7 +34,7 @@ def forest_search(seed, **options):
 
 def test_of_equal_settings_the_cheaper_are_proposed_and_the_best_score_wins():
     def late_trees(**options):
-        searches = [forest_search(seed, **options) for seed in range(3)]
+        searches = [forest_search(seed, **options) for seed in range(8)]
         assert all(s.best_score_ == s.cv_results_["mean_test_score"].max() for s in searches)
         return np.median([s.cv_results_["param_n_estimators"].data[12:] for s in searches])
 
@@ -97,3 +98,19 @@ def test_a_boosters_estimate_grows_with_its_rounds_and_depth(library):
         cost(booster(library, n_estimators=n, max_depth=d)) for n, d in [(9, 2), (90, 2), (90, 4)]
     ]
     assert np.all(np.diff(costs) > 0)
+
+
+def test_a_leap_in_cost_gives_way_to_a_cheaper_proposal(monkeypatch):
+    def trees():
+        return sum(forest_search(s).cv_results_["param_n_estimators"].sum() for s in range(4))
+
+    monkeypatch.setattr(pricing, "_PRICE", 0)
+    doubted = trees()
+    monkeypatch.setattr(pricing, "_LEAP", np.inf)
+    assert doubted < 0.8 * trees()
+
+
+def test_initial_points_are_tried_whatever_they_cost():
+    trees = [10, 11, 12, 13, 14, 15, 2000, 1900]
+    search = forest_search(0, initial_points=[{"n_estimators": n} for n in trees])
+    assert search.cv_results_["param_n_estimators"][:8].tolist() == trees
