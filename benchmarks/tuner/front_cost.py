@@ -19,7 +19,7 @@ TIMED = 32  # trials, enough for the occasional refit to count
 
 
 def milliseconds(sampler, objective, trials):
-    """The mean time of a trial in a study that already has these, once the sampler has read them."""
+    """The mean time of a further trial, once the sampler has read these."""
     study = optuna.create_study(directions=["minimize"] * len(trials[0].values), sampler=sampler)
     study.add_trials(trials)
     study.optimize(objective, n_trials=1)

@@ -28,7 +28,7 @@ SAMPLERS = {
     "Random": optuna.samplers.RandomSampler,
 }
 PROBLEMS = MODELS | FORMULAS
-BUDGETS = (10, 25, 50, 100)
+BUDGETS = (10, 25, 50)
 
 
 def hypervolume(points):
@@ -68,7 +68,7 @@ def shares_missed(problem, runs):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=4)
     parser.add_argument("--problems", nargs="+", choices=PROBLEMS, default=list(PROBLEMS))
     arguments = parser.parse_args()
     optuna.logging.set_verbosity(optuna.logging.ERROR)

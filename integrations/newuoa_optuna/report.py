@@ -30,7 +30,7 @@ _SUGGESTS = {"Real": "suggest_float", "Integer": "suggest_int"}
 
 
 def records_of(study: Study, search: Search) -> list[Record]:
-    """For each objective, every finished trial at its true values, whatever their ranges are now."""
+    """For each objective, every finished trial at its true values, whatever its ranges are now."""
     ledger = search.ledger
     if not ledger.finished:
         raise ValueError("The study has no finished trial with parameters yet; run some first.")

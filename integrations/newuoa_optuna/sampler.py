@@ -264,7 +264,7 @@ class NewuoaSampler(BaseSampler):
 
 
 def records_of(study: Study) -> list[Record]:
-    """Each objective for the plots, read with the arguments of the study's sampler if it is ours."""
+    """Each objective for the plots, read with the study's own sampler if that is one of ours."""
     ours = (sampler for sampler in host.samplers(study) if isinstance(sampler, NewuoaSampler))
     with (next(ours, None) or NewuoaSampler(seed=0))._search(study) as (search, _):
         return report.records_of(study, search)

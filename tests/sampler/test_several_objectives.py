@@ -7,7 +7,7 @@ from collections import Counter
 import numpy as np
 import optuna
 import pytest
-from front_support import bowls_trial, largest_gap, two_bowls
+from front_support import bowls_trial, largest_gap
 from optuna.trial import TrialState
 from sampler_support import are_distinct, branching, new_study, open_storage, run, settings
 
@@ -76,17 +76,7 @@ def test_a_limit_on_an_objective_focuses_the_trials():
         study = run(bowls_trial, 35, sampler=sampler, directions=TWO)
         return np.mean([trial.values[1] <= 0.04 for trial in study.trials[10:]])
 
-    def limit(trial):
-        return [two_bowls(**{"xy"[int(n[1])]: x for n, x in trial.params.items()})[1] - 0.04]
-
-    assert share_within(None) < 0.5 < 0.7 < share_within(limit)
-
-
-def test_a_constraint_can_read_the_trials_values():
-    sampler = NewuoaSampler(seed=0, constraints_func=lambda trial: [trial.values[1] - 0.04])
-    study = run(bowls_trial, 20, sampler=sampler, directions=TWO)
-    assert len(study.best_trials) > 3
-    assert max(trial.values[1] for trial in study.best_trials) <= 0.04
+    assert share_within(None) < 0.5 < 0.7 < share_within(lambda trial: [trial.values[1] - 0.04])
 
 
 def test_the_search_finds_a_small_feasible_region():

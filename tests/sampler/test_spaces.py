@@ -1,7 +1,6 @@
 """The space is learned from the trials: its parameters, their ranges and their conditions."""
 
 import numpy as np
-import optuna
 import pytest
 from sampler_support import are_distinct, bowl, branching, new_study, run
 from scipy import stats

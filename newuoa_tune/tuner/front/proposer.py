@@ -97,7 +97,9 @@ class FrontProposer(BaseProposer):
             candidates(space, features, surrogate, radius, fixed, rng, _STEP_ITERATIONS)
             for radius in radii
         ]
-        points = rank(np.vstack([*steps, self._between(surrogate, fixed, rng)]))
+        if aim is _FILL:
+            steps.append(self._between(surrogate, fixed, rng))
+        points = rank(np.vstack(steps))
         if self.rule and not self.rule.allows(points[0]):
             points = along_edge(space, self.rule, points, surrogate, rank, max(radii), fixed, rng)
         yield from points

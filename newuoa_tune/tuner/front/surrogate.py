@@ -20,7 +20,7 @@ from .gains import Measure, ReferenceBox, above_floors, log_gain
 _OFFSET, _PESSIMISM = 1.0, 0.0
 _HOPELESS = 20.0  # deviations of the scaled losses; more would overflow
 _DRAWS = 16  # from the models at each candidate, over which its gain is averaged
-_EVENNESS = 2.0  # of the weights in a step's sum of objectives; they follow Dirichlet's law
+_EVENNESS = 4.0  # of the weights in a step's sum of objectives; they follow Dirichlet's law
 _CAUTION = 3.0  # the gain is optimistic, and never used up where no trial is usable
 
 
@@ -101,6 +101,8 @@ class FrontSurrogate(FrontEvidence, LocalModels):
         objectives share that, since being lucky in all of them is less likely.
         """
         offsets = self.offsets(points)
+        if not self.history.eligible.any() and self.limits:  # there is no front to add to yet
+            return self._risk(offsets)
         means, deviations = self._predict(offsets, self._visited(pending))
         luck = kappa / max(len(self._models) - 1, 1)
         outcomes = self._in_box(means[:, None] + deviations[:, None] * (self._draws - luck))
@@ -109,7 +111,7 @@ class FrontSurrogate(FrontEvidence, LocalModels):
         return _CAUTION * self._risk(offsets) - log_gain(self._measure(outcomes, self._rays), front)
 
     def _expected_trials(self, pending: Array) -> Array:
-        """The losses to beat: the contenders' without their noise, and the pending points' means."""
+        """The losses to beat: the contenders' without noise, and the pending points' means."""
         losses = self._losses.copy()
         for column, model in enumerate(self._models):
             # Scatter beyond a stated error is real, so only the stated part of it is discounted.
