@@ -16,7 +16,9 @@ from ..dimensions import Array
 from .dominance import non_dominated
 
 _RAYS = 96
-_MARGIN = 0.1  # of the front's range, by which the reference point lies beyond it
+# The reference point lies beyond the front by a share of its range. That grows with the trials, so
+# the search finds the middle of a front first, and then its ends.
+_MARGIN_TRIALS, _MARGINS = (16, 32), (0.1, 0.4)
 _TIE = 1e-4  # of the box; losses this near to the lowest have reached it
 _SLACK = 0.05  # of the box, by which the rays of `closeness` start beyond the best losses
 _FIRST_TRIALS, _POOR = 10, 0.75  # the reference point is no better than this quantile of those
@@ -38,7 +40,8 @@ class ReferenceBox:
         front = contenders[non_dominated(contenders)]
         self._best = front.min(axis=0)
         poor = np.quantile(losses[:_FIRST_TRIALS], _POOR, axis=0)
-        sides = np.maximum((1 + _MARGIN) * np.ptp(front, axis=0), poor - self._best)
+        margin = np.interp(len(losses), _MARGIN_TRIALS, _MARGINS)
+        sides = np.maximum((1 + margin) * np.ptp(front, axis=0), poor - self._best)
         sides = np.where(sides > 0, sides, np.ptp(losses, axis=0))
         self._sides = np.where(sides > 0, sides, 1.0)
 

@@ -97,7 +97,7 @@ class FrontProposer(BaseProposer):
             candidates(space, features, surrogate, radius, fixed, rng, _STEP_ITERATIONS)
             for radius in radii
         ]
-        if aim is _FILL:
+        if len(history) >= _FILL_FROM:
             steps.append(self._between(surrogate, fixed, rng))
         points = rank(np.vstack(steps))
         if self.rule and not self.rule.allows(points[0]):
