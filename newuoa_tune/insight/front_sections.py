@@ -52,6 +52,8 @@ def _value(record: Record, row: int, front: Indices) -> str:
     losses = record.losses[front]
     step = float(np.ptp(losses)) / len(front)
     style = sections.number_format(float(np.median(np.abs(losses))), step)
+    if (losses == losses.round()).all() and np.abs(losses).max() < 1e12:  # a count
+        style = ".0f"
     return f"{record.sign * record.history.values[row]:{style}}"
 
 
