@@ -97,7 +97,7 @@ class History:
 
     @cached_property
     def succeeded(self) -> Mask:
-        return np.isfinite(self.table).all(axis=1)
+        return np.asarray(np.isfinite(self.table).all(axis=1))
 
     @cached_property
     def eligible(self) -> Mask:
