@@ -29,7 +29,7 @@ def split_results(params: Any, value: Any, stderr: Any) -> list[tuple[Any, Any, 
 
 def read_loss(value: Any, n_objectives: int) -> float | tuple[float, ...]:
     """The loss, or a tuple of several. A lone None or NaN is a failure in all of them."""
-    entries = _entries(value)
+    entries = _entries(value) if n_objectives > 1 else [value]
     if entries is None:
         is_failure = value is None or (is_number(value) and math.isnan(value))
         entries = [value] * (n_objectives if is_failure else 1)
@@ -45,7 +45,7 @@ def read_loss(value: Any, n_objectives: int) -> float | tuple[float, ...]:
 
 def read_error(stderr: Any, n_objectives: int) -> float | tuple[float, ...] | None:
     """The standard error, or a tuple of several; None if none is known."""
-    entries = _entries(stderr)
+    entries = _entries(stderr) if n_objectives > 1 else None
     entries = [stderr] * n_objectives if entries is None else entries
     if len(entries) != n_objectives or not all(map(_is_error, entries)):
         lists = "" if n_objectives == 1 else f", or a list of {n_objectives} of them"

@@ -108,7 +108,7 @@ def test_the_summary_lists_the_front_in_the_studys_units():
     for number, *shown in rows:
         assert list(map(float, shown)) == pytest.approx(front[int(number)], abs=0.005)
     assert re.search(r"score +maximised", text)
-    assert "too high" in text
+    assert f"{sum(trial.values is None for trial in study.trials)} x failed" in text
     balanced = study.trials[int(re.search(r"A balanced setting \(trial (\d+)\)", text)[1])]
     assert balanced.number in front
     assert balanced.params["x0"] == pytest.approx(0.5, abs=0.12)
