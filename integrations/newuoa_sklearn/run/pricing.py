@@ -17,8 +17,9 @@ from ..candidates import Candidate
 from .standings import Standings
 
 _PRICE = 1.5  # standard errors of a difference between two good candidates
+_MOST_SHARE = 0.7  # of the median candidate's lag; where noise hides most differences, this binds
 _FIRST_RATE = 3  # candidates; the price is set anew each time that their number has doubled
-_LEAP = 2.0  # times the leader's cost; a dearer proposal has to be cheaper than the next one
+_LEAP = 1.5  # times the leader's cost; a dearer proposal has to be cheaper than the next one
 _QUICK = 0.02  # seconds; the times of quicker fits are mostly chance
 
 
@@ -43,7 +44,9 @@ class Pricing:
         if count != self._count:
             earlier, self._count, self._rate = known.before(count), count, 0.0
             if (noise := earlier.fold_noise()) is not None:
-                self._rate = _PRICE * noise / math.sqrt(earlier.counted.sum())
+                losses = [x for x in map(earlier.loss, earlier.candidates) if math.isfinite(x)]
+                price = _PRICE * noise / math.sqrt(earlier.counted.sum())
+                self._rate = min(price, _MOST_SHARE * float(np.median(losses) - min(losses)))
         return self._rate
 
     def doublings(self, candidate: Candidate) -> float:

@@ -76,14 +76,14 @@ class Scheduler:
         return True
 
     def submit_ahead(self) -> None:
-        """Let idle workers make fits that a race may turn out to need."""
+        """Let idle workers make fits that a race may turn out to need, the likeliest first."""
         if (idle := self._workers.count - len(self._workers)) > 0:
             fits = [
-                (len(evaluation.started) + place, number, index)
+                (-evaluation.reached, len(evaluation.started) + place, number, index)
                 for number, evaluation in self.under_way.items()
                 for place, index in enumerate(evaluation.ahead())
             ]
-            for _, number, index in sorted(fits)[:idle]:
+            for *_, number, index in sorted(fits)[:idle]:
                 self._submit(self.under_way[number], index)
 
     def _submit(self, evaluation: Evaluation, index: int) -> None:

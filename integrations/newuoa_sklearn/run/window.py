@@ -30,7 +30,8 @@ class Window:
             size = 2 if race or folds % 2 else 1
             return cls(size, size, size)
         each = max(_FITS_PER_WORKER / folds, race * _RACERS_PER_WORKER)
-        size = min(math.ceil(each * workers), max(math.ceil(workers / folds), n_iter // 2))
+        most = n_iter * 2 // 3 if race else n_iter // 2  # so that the later ones learn something
+        size = min(math.ceil(each * workers), max(math.ceil(workers / folds), most))
         return cls(size, size)
 
     def known(self, number: int) -> int:

@@ -67,7 +67,7 @@ def _forest(s: _Settings) -> float:
     leaves = min(rows / max(s("min_samples_leaf", 1), 1), s("max_leaf_nodes", math.inf))
     depth = min(math.log2(2 + leaves), s("max_depth", math.inf))
     work = rows * depth * s.columns * s.share("max_features", s.columns)
-    return s("n_estimators", 100) * (30_000 + work)  # each tree also takes a fixed time
+    return s("n_estimators", 100) * (150_000 + work)  # each tree also takes a fixed time
 
 
 def _network(s: _Settings) -> float:
