@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 QUICK_START = ROOT / "examples" / "quick_start.py"
 OTHER_EXAMPLES = sorted(set(ROOT.glob("examples/*.py")) - {QUICK_START})
 

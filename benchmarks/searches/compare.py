@@ -51,7 +51,7 @@ def run(name: str, seed: int, method: str) -> dict[str, Any]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--quick", action="store_true", help="two small jobs and one seed")
-    parser.add_argument("--seeds", type=int, nargs=3, default=[3, 6, 2], metavar=tuple(GROUPS))
+    parser.add_argument("--seeds", type=int, nargs=3, default=[2, 6, 2], metavar=tuple(GROUPS))
     parser.add_argument(
         "--methods", nargs="+", default=list(methods.METHODS), choices=methods.METHODS
     )

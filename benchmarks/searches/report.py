@@ -32,17 +32,19 @@ def figures(results: Sequence[dict[str, Any]], methods: Sequence[str]) -> pd.Dat
 
 def table(found: pd.DataFrame) -> str:
     sizes = list(found.index.unique("size"))
-    heads = [f"{what}, {size}" for size in sizes for what in ("Loss", "CPU", "Worst CPU")]
+    columns = ["Loss", "CPU", "CPU on the worst job"][: 3 if len(sizes) == 1 else 2]
+    heads = [f"{what}, {size}" if len(sizes) > 1 else what for size in sizes for what in columns]
     lines = [f"| Search | {' | '.join(heads)} |", "|---" * (len(heads) + 1) + "|"]
     for method in found.index.unique("method"):
         cells = []
         for size in sizes:
             if (size, method) not in found.index:
-                cells += ["-"] * 3
+                cells += ["-"] * len(columns)
                 continue
             row = found.loc[size, method]
             loss = f"{np.expm1(row['loss', 'mean']):+.1%} ± {row['loss', 'sem']:.1%}"
-            cells += [loss, *(f"{np.exp(row['cpu', kind]):.2f}" for kind in ("mean", "max"))]
+            times = [f"{np.exp(row['cpu', kind]):.2f}" for kind in ("mean", "max")]
+            cells += [loss, *times][: len(columns)]
         lines.append(f"| {method} | {' | '.join(cells)} |")
     return "\n".join(lines)
 
@@ -51,7 +53,9 @@ def picture(found: pd.DataFrame, path: Path) -> None:
     from matplotlib import pyplot, ticker
 
     sizes = list(found.index.unique("size"))
-    figure, panels = pyplot.subplots(1, len(sizes), figsize=(13, 4.8), layout="constrained")
+    figure, panels = pyplot.subplots(
+        1, len(sizes), figsize=(4 + 4 * len(sizes), 4.8), layout="constrained"
+    )
     methods = [method for method in found.index.unique("method") if method != "untuned"]
     peers = iter(
         ["0.2", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#999933", "#8c564b", "#d55e00"]
@@ -83,5 +87,5 @@ def picture(found: pd.DataFrame, path: Path) -> None:
         for ax in np.ravel(panels)
         for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
     }
-    figure.legend(marks.values(), marks, loc="outside lower center", ncols=6)
+    figure.legend(marks.values(), marks, loc="outside lower center", ncols=2 + len(sizes))
     figure.savefig(path, dpi=90)

@@ -32,7 +32,7 @@ class Window:
         each = max(_FITS_PER_WORKER / folds, race * _RACERS_PER_WORKER)
         most = n_iter * 2 // 3 if race else n_iter // 2  # so that the later ones learn something
         size = min(math.ceil(each * workers), max(math.ceil(workers / folds), most))
-        return cls(size, size)
+        return cls(max(size, 2), max(size, 2))
 
     def known(self, number: int) -> int:
         """From how many of the first candidates' results a candidate is proposed."""
