@@ -1,12 +1,13 @@
-"""Tune noisy ML pipelines in few evaluations with a bounded NEWUOA."""
+"""Hyperparameter tuning in few evaluations, for scikit-learn and Optuna."""
 
 from __future__ import annotations
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ._minimize import minimize
-from .tuner.dimensions import Categorical, Integer, Real
+from . import _aliases
+from .optimize.minimize import minimize
+from .space.dimensions import Categorical, Integer, Real
 from .tuner.tuner import SpaceExhausted, Tuner
 
 if TYPE_CHECKING:
@@ -25,6 +26,9 @@ __all__ = [
     "default_space",
     "minimize",
 ]
+
+_aliases.install()
+_aliases.publish(Categorical, Integer, Real, SpaceExhausted, Tuner)
 
 # Loaded on first use, so that importing this package loads neither scikit-learn nor Optuna.
 _INTEGRATIONS = {

@@ -29,12 +29,21 @@ def plot_convergence(source: Any, *, ax: Axes | None = None) -> Axes:
     ----------
     source : NewuoaSearchCV, Tuner or optuna.Study
         A fitted or interrupted search, a tuner that has been told results, or any sampler's study.
-    ax : matplotlib.axes.Axes, optional
+    ax : matplotlib.axes.Axes, default=None
         Where to draw; a new figure by default.
 
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from newuoa_tune import Tuner
+    >>> tuner = Tuner({"x": (-1.0, 1.0), "y": (-1.0, 1.0)}, seed=0)
+    >>> for params in tuner.ask(8):
+    ...     tuner.tell(params, params["x"] ** 2 + params["y"] ** 2)
+    >>> plot_convergence(tuner).get_ylabel()
+    'loss'
     """
     record = record_of(source)
     is_new, ax = ax is None, canvas.one_axes(ax)
@@ -62,15 +71,24 @@ def plot_parameters(
     ----------
     source : NewuoaSearchCV, Tuner or optuna.Study
         A fitted or interrupted search, a tuner that has been told results, or any sampler's study.
-    names : str or list of str, optional
+    names : str or list of str, default=None
         The parameters to draw; by default all that have more than one value.
-    ax : matplotlib.axes.Axes, or an array or list of them, optional
+    ax : matplotlib.axes.Axes, or an array or list of them, default=None
         Where to draw, one for each parameter; a new figure by default.
 
     Returns
     -------
     matplotlib.axes.Axes or array of them
         `ax` if it was given. Otherwise one Axes if `names` is a string, or else a flat array.
+
+    Examples
+    --------
+    >>> from newuoa_tune import Tuner
+    >>> tuner = Tuner({"x": (-1.0, 1.0), "y": (-1.0, 1.0)}, seed=0)
+    >>> for params in tuner.ask(8):
+    ...     tuner.tell(params, params["x"] ** 2 + params["y"] ** 2)
+    >>> len(plot_parameters(tuner))
+    2
     """
     record = record_of(source)
     wanted = [names] if isinstance(names, str) else names
@@ -112,14 +130,23 @@ def plot_contour(
     ----------
     source : NewuoaSearchCV, Tuner or optuna.Study
         A fitted or interrupted search, a tuner that has been told results, or any sampler's study.
-    x, y : str, optional
+    x, y : str, default=None
         The parameters. By default those of the best setting that mattered most.
-    ax : matplotlib.axes.Axes, optional
+    ax : matplotlib.axes.Axes, default=None
         Where to draw; a new figure by default.
 
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from newuoa_tune import Tuner
+    >>> tuner = Tuner({"x": (-1.0, 1.0), "y": (-1.0, 1.0)}, seed=0)
+    >>> for params in tuner.ask(8):
+    ...     tuner.tell(params, params["x"] ** 2 + params["y"] ** 2)
+    >>> plot_contour(tuner, "x", "y").get_xlabel()
+    'x'
     """
     record = record_of(source)
     across, up = (Ruler(record, axis) for axis in _pair(record, x, y))
@@ -146,7 +173,7 @@ def plot_front(source: Any, *, ax: Any = None) -> Any:
     source : Tuner or optuna.Study
         A tuner with several objectives that has been told results, or any sampler's study with
         several directions. The names from ``study.set_metric_names`` label the axes.
-    ax : matplotlib.axes.Axes, or an array or list of them, optional
+    ax : matplotlib.axes.Axes, or an array or list of them, default=None
         Where to draw, one for each pair of objectives; a new figure by default.
 
     Returns

@@ -2,10 +2,15 @@ import doctest
 import importlib
 import inspect
 import os
+import pickle
 import pkgutil
+import re
 import subprocess
 import sys
+from collections import Counter
 from importlib.resources import files
+from itertools import chain
+from pathlib import Path
 
 import pytest
 
@@ -46,8 +51,33 @@ def test_public_names_document_their_parameters(name):
 def test_docstring_examples(package):
     found = pkgutil.walk_packages(importlib.import_module(package).__path__, f"{package}.")
     results = [doctest.testmod(importlib.import_module(module.name)) for module in found]
-    assert sum(result.attempted for result in results) > 0
     assert sum(result.failed for result in results) == 0
+
+
+@pytest.mark.parametrize("name", PUBLIC_MODULES)
+def test_every_public_name_has_an_example_that_runs(name):
+    module, runner = importlib.import_module(name), doctest.DocTestRunner()
+    if name.endswith("plots"):
+        pytest.importorskip("matplotlib").use("agg")
+    for public in module.__all__:
+        examples = doctest.DocTestParser().get_doctest(
+            getattr(module, public).__doc__, dict(vars(module)), public, None, 0
+        )
+        examples.globs |= {each: getattr(newuoa_tune, each) for each in newuoa_tune.__all__}
+        assert examples.examples, public
+        assert runner.run(examples).failed == 0, public
+
+
+def test_no_two_classes_share_a_name():
+    sources = (path for package in PACKAGES for path in Path(str(files(package))).rglob("*.py"))
+    classes = (re.findall(r"^class _?(\w+)", path.read_text("utf-8"), re.M) for path in sources)
+    assert [name for name, count in Counter(chain(*classes)).items() if count > 1] == []
+
+
+def test_new_pickles_name_the_public_classes_by_their_public_path():
+    space = {"a": newuoa_tune.Real(0, 1), "b": newuoa_tune.Integer(1, 3)}
+    objects = [newuoa_tune.NewuoaSearchCV(None, space), newuoa_tune.NewuoaSampler()]
+    assert set(re.findall(rb"newuoa[\w.]+", pickle.dumps(objects, 0))) == {b"newuoa_tune"}
 
 
 @pytest.mark.slow

@@ -19,7 +19,8 @@ import local_solvers as solvers
 import numpy as np
 from local_solvers import powells_model
 
-from newuoa_tune.engine import learning, warp
+from newuoa_tune.engine import learning
+from newuoa_tune.engine.quadratic import warp
 
 TOLERANCE, BUDGETS = 1e-6, (25, 100)
 

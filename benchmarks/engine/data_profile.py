@@ -15,7 +15,7 @@ import local_solvers as solvers
 import numpy as np
 from bounded_problems import WANG, BoundedProblem, boxed
 
-from newuoa_tune.engine import dogleg
+from newuoa_tune.engine.subproblems import dogleg
 
 TOLERANCES, BUDGETS = (1e-3, 1e-6), (10, 30, 100)
 DOGLEG_STEPS = Counter()

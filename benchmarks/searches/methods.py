@@ -35,7 +35,9 @@ def _space(job: Job) -> dict[str, Any]:
 
 
 def _first_point(job: Job) -> dict[str, Any]:
-    return validate(NewuoaSearchCV(job.estimator, _space(job)), job.X, job.y, {}).opening.points[0]
+    return validate(
+        NewuoaSearchCV(job.estimator, _space(job)), job.X, job.y, {}
+    ).first_candidates.points[0]
 
 
 def _model(job: Job, params: dict[str, Any]) -> Any:

@@ -9,8 +9,8 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution
 from optuna.trial import FrozenTrial
 
 from . import host
-from .declared import dimension_of, overlap
-from .ledger import Ledger
+from .study.declared import dimension_of, overlap
+from .study.trial_cache import TrialCache
 
 _FEW, _MANY = 10, 30  # complete trials
 
@@ -29,19 +29,19 @@ def about_values(name: str, declared: BaseDistribution, offered: BaseDistributio
             yield f"search_space[{name!r}] has {missing}, which the objective does not offer."
 
 
-def about_names(ledger: Ledger, final: FrozenTrial | None = None) -> Iterator[str]:
+def about_names(trial_cache: TrialCache, final: FrozenTrial | None = None) -> Iterator[str]:
     """Declared names that no trial has asked for, once that is unlikely to be chance.
 
     It is certain after the `final` trial of a finite space.
     """
-    asked = ledger.ranges.keys() | (final.params if final else ())
-    unasked = [name for name in ledger.declared if name not in asked]
-    if not unasked or not (ledger.complete or final):
+    asked = trial_cache.ranges.keys() | (final.params if final else ())
+    unasked = [name for name in trial_cache.declared if name not in asked]
+    if not unasked or not (trial_cache.complete or final):
         return
-    undeclared = sorted(asked - ledger.declared.keys())
-    count = len(ledger.complete)
+    undeclared = sorted(asked - trial_cache.declared.keys())
+    count = len(trial_cache.complete)
     is_sure = final is not None or count >= _MANY
-    if not (is_sure or _has_tried_every_choice(ledger)):
+    if not (is_sure or _has_tried_every_choice(trial_cache)):
         return
     for name in unasked:
         near = difflib.get_close_matches(name, undeclared, 1)
@@ -50,19 +50,21 @@ def about_names(ledger: Ledger, final: FrozenTrial | None = None) -> Iterator[st
             yield f"search_space has {name!r}, which no trial has asked for.{hint}"
 
 
-def _has_tried_every_choice(ledger: Ledger) -> bool:
+def _has_tried_every_choice(trial_cache: TrialCache) -> bool:
     return all(
-        len({log.parameter.encode(t.params[name]) for t in ledger.finished if name in t.params})
+        len(
+            {log.parameter.encode(t.params[name]) for t in trial_cache.finished if name in t.params}
+        )
         >= log.parameter.dimension.size
-        for name, log in ledger.ranges.items()
+        for name, log in trial_cache.ranges.items()
         if not log.parameter.dimension.ordered
     )
 
 
-def about_constraints(ledger: Ledger) -> Iterator[str]:
+def about_constraints(trial_cache: TrialCache) -> Iterator[str]:
     """For a sampler without `constraints_func`: the study had one, and has just lost it."""
-    if len(ledger.complete) > 1:
-        before, last = ledger.complete[-2:]
+    if len(trial_cache.complete) > 1:
+        before, last = trial_cache.complete[-2:]
         if before.system_attrs.get(host.CONSTRAINTS_KEY) and not host.constraints(last):
             yield (
                 "Earlier trials of the study have constraints, and the latest has none, so "

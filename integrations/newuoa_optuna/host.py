@@ -56,13 +56,13 @@ def constraints(trial: FrozenTrial) -> dict[str, float]:
     return {str(i): value for i, value in enumerate(trial.system_attrs.get(CONSTRAINTS_KEY) or ())}
 
 
-class Ending(NamedTuple):
+class TrialEnding(NamedTuple):
     error: BaseException | None
     is_expected: bool
     """Whether ``study.optimize`` goes on: the value was unusable, or `catch` has the error."""
 
 
-def ending() -> Ending:
+def ending() -> TrialEnding:
     """How the trial that is being told has failed.
 
     Optuna tells a sampler only that it has, so this looks at the caller of `tell`.
@@ -72,6 +72,6 @@ def ending() -> Ending:
         frame = frame.f_back
     caller = frame.f_back.f_locals if frame is not None and frame.f_back is not None else {}
     if "func_err" not in caller:
-        return Ending(sys.exc_info()[1], False)
+        return TrialEnding(sys.exc_info()[1], False)
     error = caller["func_err"]
-    return Ending(error, error is None or isinstance(error, caller.get("catch", ())))
+    return TrialEnding(error, error is None or isinstance(error, caller.get("catch", ())))

@@ -11,14 +11,14 @@ from optuna.trial import FrozenTrial
 
 from newuoa_tune.tuner.proposer import Method, check_method, check_noise, check_seed
 
-from .declared import parse_search_space
-from .parameters import Parameter, check_count
+from .study.declared import parse_search_space
+from .study.parameters import Parameter, check_count
 
 ConstraintsFunc = Callable[[FrozenTrial], Sequence[float]]
 
 
 @dataclass(frozen=True)
-class Options:
+class SamplerOptions:
     search_space: Mapping[str, BaseDistribution]
     seed: int
     noise: float | None
@@ -28,7 +28,7 @@ class Options:
     @classmethod
     def check(
         cls, search_space: Any, seed: Any, noise: Any, constraints_func: Any, method: Any
-    ) -> Options:
+    ) -> SamplerOptions:
         declared = parse_search_space(search_space)
         check_count(Parameter.of(*item) for item in declared.items())
         if constraints_func is not None and not callable(constraints_func):

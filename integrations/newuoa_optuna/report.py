@@ -16,37 +16,44 @@ from newuoa_tune.insight import front_sections, sections
 from newuoa_tune.insight.display import Section, Summary
 from newuoa_tune.insight.importance import Importance, importance
 from newuoa_tune.insight.record import Record, objective_names
-from newuoa_tune.tuner.dimensions import Categorical, Integer, Real, is_number
-from newuoa_tune.tuner.space import Axis, Space
+from newuoa_tune.space.dimensions import Categorical, Integer, Real, is_number
+from newuoa_tune.space.space import Axis, Space
+from newuoa_tune.tuner.history import Status
 
 from . import host
-from .failures import Failure
-from .ledger import Rows
-from .parameters import Parameter
-from .search import Search
-from .survey import Survey
+from .inference.inferred_space import InferredSpace
+from .search import StudySearch
+from .study.failures import TrialFailure
+from .study.parameters import Parameter
+from .study.trial_cache import TrialArrays
 
 _SUGGESTS = {"Real": "suggest_float", "Integer": "suggest_int"}
 
 
-def records_of(study: Study, search: Search) -> list[Record]:
+def records_of(study: Study, search: StudySearch) -> list[Record]:
     """For each objective, every finished trial at its true values, whatever its ranges are now."""
-    ledger = search.ledger
-    if not ledger.finished:
+    trial_cache = search.trial_cache
+    if not trial_cache.finished:
         raise ValueError("The study has no finished trial with parameters yet; run some first.")
-    parameters = [_spanning(log.parameter, ledger.finished) for log in ledger.ranges.values()]
-    survey = Survey.of(ledger, parameters, keep_gone=True)
-    names = study.metric_names or objective_names("value", len(ledger.signs))
-    history = survey.history
-    is_unjudged = search.judged(history).estimated & ~history.estimated  # so not known as feasible
+    parameters = [
+        _spanning(log.parameter, trial_cache.finished) for log in trial_cache.ranges.values()
+    ]
+    inferred = InferredSpace.of(trial_cache, parameters, keep_gone=True)
+    names = study.metric_names or objective_names("value", len(trial_cache.signs))
+    history = inferred.history
+    is_unjudged = search.judged(history).status == Status.UNJUDGED
     history = replace(
         history,
-        points=np.where(Rows.of(ledger.finished, survey.parameters).present, survey.points, np.nan),
+        points=np.where(
+            TrialArrays.of(trial_cache.finished, inferred.parameters).present,
+            inferred.points,
+            np.nan,
+        ),
         constraints=np.where(is_unjudged[:, None], 1.0, history.constraints),
     )
     return [
-        Record(survey.space, history.objective(i), sign, str(name), "trial", search.options.noise)
-        for i, (sign, name) in enumerate(zip(ledger.signs, names, strict=True))
+        Record(inferred.space, history.objective(i), sign, str(name), "trial", search.options.noise)
+        for i, (sign, name) in enumerate(zip(trial_cache.signs, names, strict=True))
     ]
 
 
@@ -69,8 +76,8 @@ def _spanning(parameter: Parameter, trials: Sequence[FrozenTrial]) -> Parameter:
     return replace(parameter, dimension=dimension, dependent=False)
 
 
-def summarise(study: Study, search: Search) -> Summary:
-    records, trials = records_of(study, search), search.ledger.finished
+def summarise(study: Study, search: StudySearch) -> Summary:
+    records, trials = records_of(study, search), search.trial_cache.finished
     if len(records) == 1:
         parts, shares = _one_objective(records[0], search)
     else:
@@ -88,11 +95,11 @@ def summarise(study: Study, search: Search) -> Summary:
     return Summary(parts, shares)
 
 
-def _one_objective(record: Record, search: Search) -> tuple[list[Section], dict[str, float]]:
+def _one_objective(record: Record, search: StudySearch) -> tuple[list[Section], dict[str, float]]:
     if (best := record.best()) is None:
         note = "There is none: no complete trial is feasible and has a finite value."
         return [Section("Best setting", notes=[note])], {}
-    found, trials = importance(record), search.ledger.finished
+    found, trials = importance(record), search.trial_cache.finished
     parts = [
         *_settings(trials[best], search.recommend()),
         _values(record, best, trials),
@@ -143,16 +150,16 @@ def _values(record: Record, best: int, trials: Sequence[FrozenTrial]) -> Section
     return Section(title, table, warning=f"the gain is within the noise. {claim}")
 
 
-def _bounds(record: Record, best: int, found: Importance, search: Search) -> Section:
+def _bounds(record: Record, best: int, found: Importance, search: StudySearch) -> Section:
     """The bounds are today's. A range that depends on others has no wider one to try."""
-    ledger, axes = search.ledger, []
-    parameters = [ledger.ranges[str(axis.name)].parameter for axis in record.space.axes]
+    trial_cache, axes = search.trial_cache, []
+    parameters = [trial_cache.ranges[str(axis.name)].parameter for axis in record.space.axes]
     for axis, parameter in zip(record.space.axes, parameters, strict=True):
         dimension = parameter.dimension
         if isinstance(dimension, Real):
             dimension = Real(dimension.low, dimension.high, log=dimension.log, step=dimension.step)
         axes.append(Axis(axis.name, dimension))
-    rows = Rows.of(ledger.finished, parameters)
+    rows = TrialArrays.of(trial_cache.finished, parameters)
     is_inside = rows.present & (np.abs(rows.points - 0.5) <= 0.5)
     is_inside &= [not parameter.dependent for parameter in parameters]
     history = replace(record.history, points=np.where(is_inside, rows.points, np.nan))
@@ -161,15 +168,15 @@ def _bounds(record: Record, best: int, found: Importance, search: Search) -> Sec
     return replace(section, rows=[_in_optunas_words(*row, search) for row in section.rows])
 
 
-def _in_optunas_words(name: str, advice: str, search: Search) -> tuple[str, str]:
-    if name in search.ledger.declared:
+def _in_optunas_words(name: str, advice: str, search: StudySearch) -> tuple[str, str]:
+    if name in search.trial_cache.declared:
         return name, advice
     return name, re.sub(r"(Real|Integer)\(", lambda m: f"{_SUGGESTS[m[1]]}({name!r}, ", advice)
 
 
 def _cause(trial: FrozenTrial) -> tuple[str, str]:
     """Why a trial has no usable value: a kind and a message."""
-    failure = Failure.of(trial)
+    failure = TrialFailure.of(trial)
     if failure is None:
         if trial.state == TrialState.PRUNED:
             return "pruned", "without a finite report"
@@ -187,7 +194,7 @@ def _census(trials: Sequence[FrozenTrial]) -> Section:
 
 
 def _state(trial: FrozenTrial) -> str:
-    if (failure := Failure.of(trial)) is not None:
+    if (failure := TrialFailure.of(trial)) is not None:
         return {"interrupt": "interrupted", "eviction": "lost"}.get(failure.cause, "failed")
     if trial.state == TrialState.COMPLETE and any(c > 0 for c in host.constraints(trial).values()):
         return "infeasible"

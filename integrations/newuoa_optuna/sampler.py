@@ -21,11 +21,12 @@ from newuoa_tune.insight.display import Summary, show_if_discarded
 from newuoa_tune.insight.record import Record
 from newuoa_tune.tuner.proposer import check_method
 
-from . import advice, failures, host, report
-from .options import ConstraintsFunc, Options
-from .parameters import UNKNOWN, Parameter
-from .plan import Plan
-from .search import Search
+from . import advice, host, report
+from .options import ConstraintsFunc, SamplerOptions
+from .search import StudySearch
+from .study import failures
+from .study.parameters import UNKNOWN, Parameter
+from .study.plan import PlannedPoint
 
 _PRIVATE = "_NewuoaSampler__"  # no subclass can clash with a mangled name
 _CLAIMS = 4  # attempts at a point of one's own; an exhausted space has none
@@ -41,16 +42,16 @@ class NewuoaSampler(BaseSampler):
 
     Parameters
     ----------
-    search_space : dict, optional
+    search_space : dict, default=None
         Optuna distributions by name. Of the values that the objective offers, only these are
         searched. It is not needed: whatever it leaves out is learned from the trials.
-    seed : int, optional
+    seed : int, default=None
         Equal seeds and equal results give equal trials, if these run one at a time.
     noise : "auto" or float, default="auto"
         The standard deviation of the objective's values. "auto" estimates it; 0 declares them
         exact. Above 0, a finite space is never exhausted: its best settings are measured again.
         With several objectives, "auto" estimates it for each, and a number holds for all of them.
-    constraints_func : callable, optional
+    constraints_func : callable, default=None
         Takes each complete or pruned ``FrozenTrial`` and returns a sequence of floats. The trial
         is feasible if none is above 0, as with ``TPESampler``.
     method : {"auto", "newuoa"}, default="auto"
@@ -87,9 +88,9 @@ class NewuoaSampler(BaseSampler):
         constraints_func: ConstraintsFunc | None = None,
         method: Literal["auto", "newuoa"] = "auto",
     ) -> None:
-        self.__options = Options.check(search_space, seed, noise, constraints_func, method)
+        self.__options = SamplerOptions.check(search_space, seed, noise, constraints_func, method)
         self.__lock = threading.Lock()
-        self.__cache: tuple[tuple[Any, ...], Search] | None = None
+        self.__cache: tuple[tuple[Any, ...], StudySearch] | None = None
         self.__said: set[str] = set()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -178,9 +179,9 @@ class NewuoaSampler(BaseSampler):
         with self._search(study) as (search, trials):
             stored = trials[trial.number]
             plan = _claim(study, trial, search, lambda: search.plan(stored, search_space))
-            self._warn(advice.about_names(search.ledger))
+            self._warn(advice.about_names(search.trial_cache))
             if self.__options.constraints_func is None:
-                self._warn(advice.about_constraints(search.ledger))
+                self._warn(advice.about_constraints(search.trial_cache))
             return search.values(plan, search_space)
 
     def sample_independent(
@@ -197,7 +198,7 @@ class NewuoaSampler(BaseSampler):
         with self._search(study) as (search, trials):
             search.asked[param_name] = param_distribution
             stored = trials[trial.number]
-            plan = Plan.read(stored)
+            plan = PlannedPoint.read(stored)
             if wanted.value_in(plan) is UNKNOWN:
                 plan = _claim(study, trial, search, lambda: search.amend(stored, wanted))
         return wanted.value_in(plan)
@@ -234,7 +235,7 @@ class NewuoaSampler(BaseSampler):
         with self._search(study) as (search, _):
             if not search.is_exhausted(last):
                 return
-            self._warn(advice.about_names(search.ledger, last))
+            self._warn(advice.about_names(search.trial_cache, last))
         with contextlib.suppress(RuntimeError):  # under ask and tell, there is no loop to stop
             study.stop()
             host.logger.info("Every setting of the search space has been tried; stopping.")
@@ -246,7 +247,7 @@ class NewuoaSampler(BaseSampler):
                 warnings.warn(message, stacklevel=2)
 
     @contextlib.contextmanager
-    def _search(self, study: Study) -> Iterator[tuple[Search, list[FrozenTrial]]]:
+    def _search(self, study: Study) -> Iterator[tuple[StudySearch, list[FrozenTrial]]]:
         """The study's search and its trials, up to date, for one thread at a time."""
         with self.__lock:
             identity = host.identity(study)
@@ -254,10 +255,10 @@ class NewuoaSampler(BaseSampler):
                 search = self.__cache[1]
             else:
                 signs = [-1.0 if d == StudyDirection.MAXIMIZE else 1.0 for d in study.directions]
-                search = Search(self.__options, signs)
+                search = StudySearch(self.__options, signs)
             self.__cache = None  # an interrupt must not leave a half-updated cache behind
             trials = host.all_trials(study)
-            search.ledger.update(trials)
+            search.trial_cache.update(trials)
             search.pinned = host.pinned_params(study)
             yield search, trials
             self.__cache = identity, search
@@ -270,7 +271,9 @@ def records_of(study: Study) -> list[Record]:
         return report.records_of(study, search)
 
 
-def _claim(study: Study, trial: FrozenTrial, search: Search, choose: Callable[[], Plan]) -> Plan:
+def _claim(
+    study: Study, trial: FrozenTrial, search: StudySearch, choose: Callable[[], PlannedPoint]
+) -> PlannedPoint:
     """Store a plan, and choose again if another process has stored the same one meanwhile.
 
     No lock spans processes. But each writes before it looks, so at least one sees the other.
@@ -281,10 +284,12 @@ def _claim(study: Study, trial: FrozenTrial, search: Search, choose: Callable[[]
             break
         plan.write(study, trial)
         trials = host.all_trials(study)
-        rivals = [other for other in search.ledger.changed(trials) if other.number != trial.number]
-        if plan not in map(Plan.read, rivals):
+        rivals = [
+            other for other in search.trial_cache.changed(trials) if other.number != trial.number
+        ]
+        if plan not in map(PlannedPoint.read, rivals):
             break
-        search.ledger.update(trials)
+        search.trial_cache.update(trials)
     return plan
 
 

@@ -12,21 +12,21 @@ import numpy as np
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
-from newuoa_tune.tuner.design import design_coordinate
-from newuoa_tune.tuner.dimensions import Array, Categorical
+from newuoa_tune.space.dimensions import Array, Categorical
 from newuoa_tune.tuner.front.proposer import FrontProposer
-from newuoa_tune.tuner.history import History
+from newuoa_tune.tuner.history import History, Status
+from newuoa_tune.tuner.initial_design import design_coordinate
 from newuoa_tune.tuner.proposer import Proposer, check_method
 
 from . import host
-from .failures import cause_of
-from .ledger import Ledger, Rows
-from .options import Options
-from .parameters import UNKNOWN, Parameter, are_alike, check_count
-from .plan import VERSION, Plan
-from .ranges import may_be_wider
-from .repeats import Setting, choose_again, pool
-from .survey import Survey, pin
+from .inference.inferred_space import InferredSpace, pin
+from .inference.repeats import RepeatedSetting, choose_again, pool
+from .options import SamplerOptions
+from .study.failures import cause_of
+from .study.parameters import UNKNOWN, Parameter, are_alike, check_count
+from .study.plan import VERSION, PlannedPoint
+from .study.ranges import may_be_wider
+from .study.trial_cache import TrialArrays, TrialCache
 
 # An objective may yet ask for something new, so a space that was only inferred is not called
 # exhausted before this many trials. Optuna's own sampler tests expect as many from three choices.
@@ -34,13 +34,13 @@ _TRIALS_TO_TRUST = 10
 _ATTEMPTS = 10  # at a point that is not an old setting in disguise
 
 
-class Search:
-    """Answers questions about the trials last given to `ledger.update`. Not thread-safe."""
+class StudySearch:
+    """Answers questions about the trials last given to `trial_cache.update`. Not thread-safe."""
 
-    def __init__(self, options: Options, signs: Sequence[float]) -> None:
+    def __init__(self, options: SamplerOptions, signs: Sequence[float]) -> None:
         check_method(options.method, len(signs))
         self.options = options
-        self.ledger = Ledger(signs, options.search_space)
+        self.trial_cache = TrialCache(signs, options.search_space)
         self.pinned: Mapping[str, Any] = {}
         """The values that another sampler imposes on every trial."""
         self.asked: dict[str, BaseDistribution] = {}
@@ -50,16 +50,16 @@ class Search:
 
     def parameters(self) -> dict[str, Parameter]:
         """Every parameter that a trial has asked for, or that was declared."""
-        ledger = self.ledger
-        found = {name: log.parameter for name, log in ledger.ranges.items()}
-        for trial in ledger.unfinished:
+        trial_cache = self.trial_cache
+        found = {name: log.parameter for name, log in trial_cache.ranges.items()}
+        for trial in trial_cache.unfinished:
             found = self._with(found, trial.distributions)
-        found = self._with(found, ledger.declared)
+        found = self._with(found, trial_cache.declared)
         return found | {n: self._pinned(found[n]) for n in self.pinned if n in found}
 
     def _pinned(self, parameter: Parameter) -> Parameter:
         """The parameter in a form that has one lasting place for its imposed value."""
-        name, log = parameter.name, self.ledger.ranges.get(parameter.name)
+        name, log = parameter.name, self.trial_cache.ranges.get(parameter.name)
         if self.options.method == "newuoa":  # the engine would ask for other values in vain
             return Parameter(name, parameter.distribution, Categorical([self.pinned[name]]))
         is_plain = not parameter.dependent and parameter.declared is None
@@ -69,7 +69,7 @@ class Search:
         self, known: dict[str, Parameter], distributions: Mapping[str, BaseDistribution]
     ) -> dict[str, Parameter]:
         new = (name for name in distributions if name not in known)
-        return known | {name: self.ledger.parameter(name, distributions[name]) for name in new}
+        return known | {name: self.trial_cache.parameter(name, distributions[name]) for name in new}
 
     def foreseen(self) -> dict[str, BaseDistribution]:
         """The distributions known in advance. Optuna would raise at one of the wrong kind."""
@@ -81,22 +81,22 @@ class Search:
             and not (p.dependent or p.distribution.single())
         }
 
-    def plan(self, trial: FrozenTrial, offered: Mapping[str, BaseDistribution]) -> Plan:
+    def plan(self, trial: FrozenTrial, offered: Mapping[str, BaseDistribution]) -> PlannedPoint:
         """Choose every parameter that the trial is expected to ask for, or that is offered."""
         return self._plan(trial, self._with(self.parameters(), offered))
 
-    def values(self, plan: Plan, offered: Mapping[str, BaseDistribution]) -> dict[str, Any]:
+    def values(self, plan: PlannedPoint, offered: Mapping[str, BaseDistribution]) -> dict[str, Any]:
         """Those of the plan's values that lie in the offered distributions."""
         known, values = self.parameters(), {}
         for name, distribution in offered.items():
             parameter = known.get(name)
             if parameter is None or parameter.distribution is not distribution:
-                parameter = self.ledger.parameter(name, distribution)
+                parameter = self.trial_cache.parameter(name, distribution)
             if name in plan.values and (value := parameter.value_in(plan)) is not UNKNOWN:
                 values[name] = value
         return values
 
-    def amend(self, trial: FrozenTrial, wanted: Parameter) -> Plan:
+    def amend(self, trial: FrozenTrial, wanted: Parameter) -> PlannedPoint:
         """Choose a parameter that the plan lacks, or has outside its range; keep the rest."""
         parameters, name = self.parameters(), wanted.name
         known = parameters.get(name)
@@ -106,121 +106,131 @@ class Search:
         parameters[name] = known if known and is_dependent else wanted
         if known is None:
             check_count(parameters.values())
-            plan = copy.deepcopy(Plan.read(trial))
+            plan = copy.deepcopy(PlannedPoint.read(trial))
         else:
             asking = copy.copy(trial)
             asking.params = {**trial.params, name: UNKNOWN}
             asking.distributions = {**trial.distributions, name: wanted.distribution}
             plan = self._plan(asking, parameters)
         if wanted.value_in(plan) is UNKNOWN:
-            plan = plan if plan.version == VERSION else Plan()
+            plan = plan if plan.version == VERSION else PlannedPoint()
             wanted.add_to(plan, self._first_coordinate(trial, wanted))
         return plan
 
     def _first_coordinate(self, trial: FrozenTrial, parameter: Parameter) -> float:
         """The middle of a new range, unless an earlier trial may be choosing it just now."""
-        is_alone = all(other.number >= trial.number for other in self.ledger.unfinished)
+        is_alone = all(other.number >= trial.number for other in self.trial_cache.unfinished)
         number = 0 if is_alone else trial.number
         return design_coordinate(parameter.dimension, parameter.name, self.options.seed, number)
 
-    def _plan(self, trial: FrozenTrial, parameters: Mapping[str, Parameter]) -> Plan:
-        plan = Plan()
+    def _plan(self, trial: FrozenTrial, parameters: Mapping[str, Parameter]) -> PlannedPoint:
+        plan = PlannedPoint()
         running = [
             other
-            for other in self.ledger.unfinished
-            if other.number != trial.number and (other.params or Plan.read(other))
+            for other in self.trial_cache.unfinished
+            if other.number != trial.number and (other.params or PlannedPoint.read(other))
         ]
-        survey = Survey.of(self.ledger, parameters.values(), [*running, trial])
-        if not survey.parameters:
+        inferred = InferredSpace.of(self.trial_cache, parameters.values(), [*running, trial])
+        if not inferred.parameters:
             return plan
         imposed = {**self.pinned, **host.enqueued_params(trial)}
-        fixed = survey.encode({n: value for n, value in imposed.items() if n not in trial.params})
-        fixed = np.where(np.isnan(fixed), survey.points[-1], fixed)
-        point = self._propose(survey.without_last(), trial.number, fixed)
-        for parameter, coordinate in zip(survey.parameters, point.tolist(), strict=True):
+        fixed = inferred.encode({n: value for n, value in imposed.items() if n not in trial.params})
+        fixed = np.where(np.isnan(fixed), inferred.points[-1], fixed)
+        point = self._propose(inferred.without_last(), trial.number, fixed)
+        for parameter, coordinate in zip(inferred.parameters, point.tolist(), strict=True):
             if not math.isnan(coordinate):
                 parameter.add_to(plan, coordinate)
         return plan
 
-    def _propose(self, survey: Survey, number: int, fixed: Array) -> Array:
-        history = self.judged(survey.history)
+    def _propose(self, inferred: InferredSpace, number: int, fixed: Array) -> Array:
+        history = self.judged(inferred.history)
         is_single = history.n_objectives == 1
-        proposer = self._proposer_for(survey) if is_single else self._front_proposer_for(survey)
+        proposer = self._proposer_for(inferred) if is_single else self._front_proposer_for(inferred)
         for _ in range(_ATTEMPTS):
             point = proposer.propose(history, number, fixed)
             if point is None:
                 break
-            if not survey.rows_at(pin(point, fixed)):
+            if not inferred.rows_at(pin(point, fixed)):
                 return point
             history = replace(history, pending=np.vstack([history.pending, point]))
-        setting = choose_again(self._settings(survey, number, fixed), self.options.noise)
+        setting = choose_again(self._settings(inferred, number, fixed), self.options.noise)
         if setting.count:
             host.logger.info(f"Trial {number} repeats a setting, as no new one is left.")
         return setting.point
 
-    def _proposer_for(self, survey: Survey) -> Proposer:
+    def _proposer_for(self, inferred: InferredSpace) -> Proposer:
         """The last proposer if it still fits, since a new one has to replay every trial."""
-        options, old, start = self.options, self._proposer, self._start(survey)
-        if old is None or old.space.axes != survey.space.axes or not _are_same(old.start, start):
+        options, old, start = self.options, self._proposer, self._start(inferred)
+        if old is None or old.space.axes != inferred.space.axes or not _are_same(old.start, start):
             self._proposer = old = Proposer(
-                survey.space, options.seed, options.noise, method=options.method, start=start
+                inferred.space, options.seed, options.noise, method=options.method, start=start
             )
         return old
 
-    def _front_proposer_for(self, survey: Survey) -> FrontProposer:
+    def _front_proposer_for(self, inferred: InferredSpace) -> FrontProposer:
         options, old = self.options, self._front_proposer
-        if old is None or old.space.axes != survey.space.axes:
-            self._front_proposer = old = FrontProposer(survey.space, options.seed, options.noise)
+        if old is None or old.space.axes != inferred.space.axes:
+            self._front_proposer = old = FrontProposer(inferred.space, options.seed, options.noise)
         return old
 
-    def _start(self, survey: Survey) -> Array | None:
+    def _start(self, inferred: InferredSpace) -> Array | None:
         """Where the engine begins: at the study's first trial, which every worker can see."""
         if self.options.method != "newuoa":
             return None
-        begun = [trial for trial in self.ledger.unfinished if trial.params or Plan.read(trial)]
-        firsts = sorted([*begun, *filter(None, [self.ledger.first])], key=lambda t: t.number)
-        return Rows.of(firsts[:1], survey.parameters).points[0] if firsts else None
+        begun = [
+            trial
+            for trial in self.trial_cache.unfinished
+            if trial.params or PlannedPoint.read(trial)
+        ]
+        firsts = sorted([*begun, *filter(None, [self.trial_cache.first])], key=lambda t: t.number)
+        return TrialArrays.of(firsts[:1], inferred.parameters).points[0] if firsts else None
 
     def judged(self, history: History) -> History:
         """As with TPE, a trial that `constraints_func` has not judged is not taken for feasible."""
         if self.options.constraints_func is None or not history.constraints.size:
             return history
         is_unjudged = np.isnan(history.constraints).all(axis=1) & history.succeeded
-        return replace(history, estimated=history.estimated | is_unjudged)
+        status = np.where(history.is_final & is_unjudged, Status.UNJUDGED, history.status)
+        return replace(history, status=status)
 
-    def _settings(self, survey: Survey, number: int, fixed: Array) -> Iterator[Setting]:
+    def _settings(
+        self, inferred: InferredSpace, number: int, fixed: Array
+    ) -> Iterator[RepeatedSetting]:
         rng = np.random.default_rng([self.options.seed, number])
-        return (Setting.of(survey, *found) for found in survey.settings(fixed, rng))
+        return (RepeatedSetting.of(inferred, *found) for found in inferred.settings(fixed, rng))
 
     def is_exhausted(self, last: FrozenTrial) -> bool:
         """Whether nothing is left once this trial has ended. Running ones may reveal more."""
-        ledger, parameters = self.ledger, self._with(self.parameters(), last.distributions)
+        trial_cache, parameters = (
+            self.trial_cache,
+            self._with(self.parameters(), last.distributions),
+        )
         for name, distribution in last.distributions.items():
             if not (name in self.pinned or parameters[name].dependent):
                 parameters[name] = parameters[name].under(distribution)
-        is_stated = self.pinned or parameters.keys() <= ledger.declared.keys()
+        is_stated = self.pinned or parameters.keys() <= trial_cache.declared.keys()
         if (
             cause_of(last) == "interrupt"
-            or (not is_stated and len(ledger.finished) + 1 < _TRIALS_TO_TRUST)
-            or not (last.state == TrialState.COMPLETE or ledger.complete)
-            or any(trial.state == TrialState.WAITING for trial in ledger.unfinished)
+            or (not is_stated and len(trial_cache.finished) + 1 < _TRIALS_TO_TRUST)
+            or not (last.state == TrialState.COMPLETE or trial_cache.complete)
+            or any(trial.state == TrialState.WAITING for trial in trial_cache.unfinished)
         ):
             return False
-        survey = Survey.of(ledger, parameters.values(), [last])
-        settings = self._settings(survey, last.number, survey.encode(self.pinned))
+        inferred = InferredSpace.of(trial_cache, parameters.values(), [last])
+        settings = self._settings(inferred, last.number, inferred.encode(self.pinned))
         return not any(setting.is_open for setting in settings) and not any(
-            may_be_wider(p, survey.trials)
-            for p in survey.parameters
+            may_be_wider(p, inferred.trials)
+            for p in inferred.parameters
             if not (p.dependent or p.name in self.pinned)
         )
 
     def recommend(self) -> FrozenTrial | None:
-        if not self.ledger.finished:
+        if not self.trial_cache.finished:
             return None
-        survey = Survey.of(self.ledger, self.parameters().values(), keep_gone=True)
-        history, rows = pool(self.judged(survey.history), self.options.noise)
-        index = self._proposer_for(survey).recommend(history)
-        return None if index is None else self.ledger.finished[rows[index]]
+        inferred = InferredSpace.of(self.trial_cache, self.parameters().values(), keep_gone=True)
+        history, rows = pool(self.judged(inferred.history), self.options.noise)
+        index = self._proposer_for(inferred).recommend(history)
+        return None if index is None else self.trial_cache.finished[rows[index]]
 
 
 def _are_same(first: Array | None, second: Array | None) -> bool:

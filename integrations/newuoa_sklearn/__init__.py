@@ -1,6 +1,10 @@
 """The scikit-learn search of newuoa-tune. Its modules are internal."""
 
+from newuoa_tune._aliases import publish
+
 from .search import NewuoaSearchCV
 from .spaces.ready import default_space
 
 __all__ = ["NewuoaSearchCV", "default_space"]
+
+publish(NewuoaSearchCV)

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from newuoa_tune.tuner.dimensions import Array
-from newuoa_tune.tuner.space import Params
+from newuoa_tune.space.dimensions import Array
+from newuoa_tune.space.space import Params
 
 Scores = float | dict[str, float] | None
 """One score or several by name. A score that raised is None, or is missing from the dict."""
@@ -92,7 +92,7 @@ Predictions = Mapping[int, Prediction]
 """A candidate's, by fold."""
 
 
-class Defeat(NamedTuple):
+class DropRecord(NamedTuple):
     """The number of the leader that a candidate lost its race to, and the error of its lag."""
 
     leader: int
@@ -110,7 +110,7 @@ class Candidate:
     params: Params
     folds: tuple[Fold | None, ...]
     """None for a fold that did not run."""
-    defeat: Defeat | None = None
+    drop_record: DropRecord | None = None
     """If a race dropped it."""
     is_untouched: bool = False
     """Whether the estimator was fitted as it is. `params` then only stands in for it."""
@@ -121,7 +121,7 @@ class Candidate:
 
     @property
     def is_dropped(self) -> bool:
-        return self.defeat is not None
+        return self.drop_record is not None
 
     @property
     def is_fatal(self) -> bool:

@@ -11,9 +11,9 @@ from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
-from newuoa_tune.tuner.space import Params
+from newuoa_tune.space.space import Params
 
-from .fitting.boosters import adapter_of
+from .boosters import adapter_of
 
 _KEPT_BY_CLONE = ("_metadata_request", "_sklearn_output_config", "_skl_callbacks")
 

@@ -25,7 +25,7 @@ from sklearn.utils._param_validation import Interval, RealNotInt, StrOptions, ma
 from sklearn.utils.metaestimators import _safe_split
 from sklearn.utils.validation import _check_method_params, _num_samples
 
-from newuoa_tune.tuner.space import Params
+from newuoa_tune.space.space import Params
 from newuoa_tune.tuner.tuner import MAX_BATCH
 
 Fit = TypeVar("Fit", bound=Callable[..., Any])

@@ -13,29 +13,29 @@ from sklearn.base import is_classifier
 from sklearn.model_selection import check_cv
 from sklearn.utils import check_random_state, indexable
 
+from newuoa_tune.space.feasibility import FeasibilityRule, check_feasible
+from newuoa_tune.space.parsing import parse_space
+from newuoa_tune.space.space import Params, Space
 from newuoa_tune.tuner.proposer import Method
-from newuoa_tune.tuner.rule import Rule, check_feasible
-from newuoa_tune.tuner.space import Params, Space
-from newuoa_tune.tuner.spellings import parse_space
 from newuoa_tune.tuner.tuner import Tuner
 
 from . import host, scoring
 from .candidates import Candidate, row_numbers
 from .checkpoint.auto_space import recorded_space
-from .checkpoint.state import Identity, State
+from .checkpoint.state import Identity, SearchState
 from .ensemble import checks
 from .ensemble.scorer import PredictionScorer
 from .estimators import configured
 from .fitting.fold import FitContext, Job
 from .fitting.sharing import tuned_values
 from .fitting.stopping_setup import stopping_for
-from .run.pricing import Pricing, measured_cost
-from .run.window import Window
 from .spaces.checks import check_space
 from .spaces.costs import estimated_cost, has_known_cost
+from .spaces.located_model import LocatedModel
 from .spaces.ready import ready_made
-from .spaces.site import Site
-from .spaces.starts import Opening, opening
+from .spaces.starts import FirstCandidates, first_candidates
+from .steering.pricing import Pricing, measured_cost
+from .steering.window import Window
 from .workers.choice import WorkerOptions, worker_options
 
 _FIRST_WAVE = 9  # the estimator's own settings, the centre, and each seventh of every range
@@ -47,7 +47,7 @@ class Problem:
 
     context: FitContext
     space: Space
-    opening: Opening
+    first_candidates: FirstCandidates
     feasible: Callable[[Params], Any] | None
     method: Method
     seed: int
@@ -77,11 +77,11 @@ class Problem:
 
     def new_tuner(self) -> Tuner:
         options: Params = {"feasible": self.feasible, "method": self.method, "seed": self.seed}
-        return Tuner(self.space, initial_points=self.opening.points, **options)
+        return Tuner(self.space, initial_points=self.first_candidates.points, **options)
 
     def setting_of(self, candidate: Candidate) -> Params:
         """What the estimator is set to."""
-        return dict(self.opening.untouched) if candidate.is_untouched else candidate.params
+        return dict(self.first_candidates.untouched) if candidate.is_untouched else candidate.params
 
     def job(self, candidate: Candidate) -> Job:
         """A candidate's fit on all rows, from which those on folds differ by their `fold`."""
@@ -99,10 +99,10 @@ class Problem:
             return Pricing(measured_cost, estimate if "estimated" in self.costs else None)
         return Pricing(lambda candidate: estimate(self.setting_of(candidate)), estimate)
 
-    def resumed(self, state: State) -> Problem:
+    def resumed(self, state: SearchState) -> Problem:
         """With the folds, the seed and the first candidate that a checkpoint has recorded."""
-        rule = self.feasible and Rule(self.space, self.feasible)
-        start = self.opening
+        rule = self.feasible and FeasibilityRule(self.space, self.feasible)
+        start = self.first_candidates
         for candidate in (c for c in state.candidates if c.number < self.n_iter):
             if rule and not rule.accepts(candidate.params):
                 raise ValueError(
@@ -114,7 +114,7 @@ class Problem:
                 start = replace(start, points=[candidate.params, *start.points[1:]], own=own)
         seed = self.seed if self.is_seeded else state.seed
         context = replace(self.context, splits=state.splits)
-        return replace(self, context=context, opening=start, seed=seed)
+        return replace(self, context=context, first_candidates=start, seed=seed)
 
 
 def read_space(space: Any) -> Space:
@@ -141,41 +141,43 @@ def validate(search: Any, X: Any, y: Any, params: Params) -> Problem:
 
     ready = None
     if isinstance(search.space, str) and search.space == "auto":
-        site = Site(estimator, X, y, least_rows, routed.fit)
-        ready = ready_made(site, recorded_space(search.checkpoint, site))
+        located = LocatedModel(estimator, X, y, least_rows, routed.fit)
+        ready = ready_made(located, recorded_space(search.checkpoint, located))
     space = read_space(ready.space if ready else search.space)
     models = check_space(estimator, space)
     check_feasible(search.feasible)
-    rule = None if search.feasible is None else Rule(space, search.feasible)
-    start = opening(estimator, space, search.initial_points, rule, ready, (y, least_rows))
+    rule = None if search.feasible is None else FeasibilityRule(space, search.feasible)
+    start = first_candidates(estimator, space, search.initial_points, rule, ready, (y, least_rows))
     options = {"initial_points": start.points, "feasible": search.feasible, "method": search.method}
     first_wave = Tuner(space, **options)._first_wave  # which also refuses a bad point or rule
 
-    metrics, judge = scoring.read_metrics(search, scorer, named_scorers, X, y, routed.score)
+    metrics, prediction_scorer = scoring.read_metrics(
+        search, scorer, named_scorers, X, y, routed.score
+    )
     responses = None
     if search.ensemble_size > 1:
         checks.require_refit(search.refit)
-        judge = replace(judge, classes=checks.classes_of(models, y))
-        responses = checks.responses_for(models, judge, row_numbers(splits[0][1]))
+        prediction_scorer = replace(prediction_scorer, classes=checks.classes_of(models, y))
+        responses = checks.responses_for(models, prediction_scorer, row_numbers(splits[0][1]))
     raises = search.error_score == "raise"
     context = FitContext(
         *(estimator, X, y, splits, scorer, routed, search.return_train_score, raises),
         verbose=search.verbose,
         responses=responses,
-        stopping=stopping_for(models, y, splits, routed, judge.scorer),
+        stopping=stopping_for(models, y, splits, routed, prediction_scorer.scorer),
     )
     is_seeded = isinstance(seed := search.random_state, Integral)
     choices = 1 + int(space.sizes[space.nominal].max(initial=0))
     return Problem(
         context=context,
         space=space,
-        opening=start,
+        first_candidates=start,
         feasible=search.feasible,
         method=search.method,
         seed=int(seed if is_seeded else check_random_state(seed).randint(np.iinfo(np.int32).max)),
         is_seeded=is_seeded,
         metrics=metrics,
-        prediction_scorer=judge,
+        prediction_scorer=prediction_scorer,
         n_iter=search.n_iter,
         patience=search.patience or math.inf,
         window=_window(search, workers.count, len(splits), first_wave),

@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 
 from newuoa_tune.insight.record import Record, shorten
-from newuoa_tune.tuner.dimensions import Array, Mask
-from newuoa_tune.tuner.history import History
-from newuoa_tune.tuner.space import Params
+from newuoa_tune.space.dimensions import Array, Mask
+from newuoa_tune.space.space import Params
+from newuoa_tune.tuner.history import History, Status
 
-from .ensemble.library import Ensemble
+from .ensemble.leader_predictions import Ensemble
 from .estimators import unfitted_copy
 from .problem import read_space
 from .spaces.starts import replaced_by
@@ -112,7 +112,8 @@ class Result:
     @cached_property
     def record(self) -> Record:
         history = History.of(self.points, self.losses)
-        history = replace(history, estimated=self.table.get("dropped", history.estimated))
+        status = np.where(self.table.get("dropped", False), Status.DROPPED, history.status)
+        history = replace(history, status=status)
         name = shorten(self.metric_name or self.metric, 60)
         return Record(read_space(self.space), history, -1.0, name, "candidate")
 

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 from sklearn.base import is_classifier
 
-from newuoa_tune.tuner.misreadings import warn
-from newuoa_tune.tuner.space import Params
+from newuoa_tune.space.space import Params
+from newuoa_tune.space.warnings import warn
 
 from . import host
-from .ensemble.responses import PROBABILITIES, VALUES
 from .ensemble.scorer import PredictionScorer
+from .fitting.responses import PROBABILITIES, VALUES
 
 _PROBED_ROWS = 500
 
@@ -49,16 +49,16 @@ def read_metrics(
     optimised = host.only(scorer, metric)
     label = search.scoring if isinstance(search.scoring, str) else host.name_of(optimised)
     key = search.refit if isinstance(search.refit, str) else metric
-    judge, is_wrong = PredictionScorer(optimised, key, X, y, arguments, None), False
+    prediction_scorer, is_wrong = PredictionScorer(optimised, key, X, y, arguments, None), False
     if callable(search.scoring) or isinstance(search.scoring, dict):
         rows = np.random.RandomState(0).permutation(host.count_rows(X))[:_PROBED_ROWS]
-        is_wrong = is_upside_down(judge, is_classifier(search), rows)
+        is_wrong = is_upside_down(prediction_scorer, is_classifier(search), rows)
     if is_wrong:
         warn(
             f"scoring rates wrong predictions above right ones, so the search looks for the worst "
             f"{label or metric}. Change greater_is_better in make_scorer: it is False for a loss."
         )
-    return Metrics(named or scorer, names, choose, label, is_wrong), judge
+    return Metrics(named or scorer, names, choose, label, is_wrong), prediction_scorer
 
 
 def choose_metric(names: Sequence[str], refit: Any, optimize: str | None) -> str:
@@ -95,23 +95,30 @@ def check_scoring(scoring: Any, optimize: str | None) -> None:
                 )
 
 
-def is_upside_down(judge: PredictionScorer, has_classes: bool, rows: Any) -> bool:
+def is_upside_down(prediction_scorer: PredictionScorer, has_classes: bool, rows: Any) -> bool:
     """Whether a scorer from `make_scorer` rates wrong predictions above the right ones.
 
     Other functions are not tried, since they may do anything with an estimator.
     """
-    if not host.is_standard(judge.scorer):
+    if not host.is_standard(prediction_scorer.scorer):
         return False
     with warnings.catch_warnings(), suppress(Exception):
         warnings.simplefilter("ignore")
-        judge = judge.on(rows)
+        prediction_scorer = prediction_scorer.on(rows)
         if not has_classes:
-            right = np.asarray(judge.y, dtype=float)
-            return judge(VALUES, np.roll(right, len(rows) // 2, axis=0)) > judge(VALUES, right)
-        judge = replace(judge, classes=np.unique(np.asarray(judge.y)))
-        right = 0.9 * judge.truth() + 0.1 / len(judge.classes)
+            right = np.asarray(prediction_scorer.y, dtype=float)
+            return prediction_scorer(
+                VALUES, np.roll(right, len(rows) // 2, axis=0)
+            ) > prediction_scorer(VALUES, right)
+        prediction_scorer = replace(
+            prediction_scorer, classes=np.unique(np.asarray(prediction_scorer.y))
+        )
+        right = 0.9 * prediction_scorer.truth() + 0.1 / len(prediction_scorer.classes)
         wrong = np.roll(right, 1, axis=1)
         # A metric such as the share of predicted positives is neither a loss nor a score.
         others = wrong, np.roll(right, len(rows) // 2, axis=0)
-        return all(judge(PROBABILITIES, other) > judge(PROBABILITIES, right) for other in others)
+        return all(
+            prediction_scorer(PROBABILITIES, other) > prediction_scorer(PROBABILITIES, right)
+            for other in others
+        )
     return False

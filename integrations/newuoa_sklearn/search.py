@@ -14,11 +14,11 @@ import numpy as np
 from sklearn.exceptions import NotFittedError
 
 from newuoa_tune.insight.display import Summary, show_if_discarded
-from newuoa_tune.tuner.dimensions import Array, Indices
-from newuoa_tune.tuner.space import Params
+from newuoa_tune.space.dimensions import Array, Indices
+from newuoa_tune.space.space import Params
 
 from . import host
-from .checkpoint.state import State, resume
+from .checkpoint.state import SearchState, resume
 from .delegation import PredictingSearch
 from .problem import validate
 from .report.summary import summarise
@@ -70,15 +70,15 @@ class NewuoaSearchCV(PredictingSearch):
         How many candidates may be under way at once. Each is proposed without the results of the
         ``batch_size - 1`` before it. "auto" takes the fewest that keep the workers busy. For a
         given batch size the results do not depend on `n_jobs`.
-    initial_points : list of dicts, optional
+    initial_points : list of dicts, default=None
         Settings to try first. A parameter that one leaves out gets the estimator's own value, or
         the nearest that the space has.
-    max_time : float, optional
+    max_time : float, default=None
         Seconds after which no new candidate starts. The first candidate, those under way and the
         refit are always completed.
-    patience : int, optional
+    patience : int, default=None
         Stop when this many candidates in a row have not beaten the best score.
-    checkpoint : str or path, optional
+    checkpoint : str or path, default=None
         A JSON Lines file to which each finished candidate is appended. If it exists, the search
         resumes from it. A file from a different search is refused.
     race : bool, default=False
@@ -87,33 +87,33 @@ class NewuoaSearchCV(PredictingSearch):
     ensemble_size : int, default=1
         Above 1, the fitted search predicts with a weighted mean of at most this many candidates,
         chosen on their out-of-fold predictions.
-    feasible : callable, optional
+    feasible : callable, default=None
         Takes a setting as a dict, and returns whether it is allowed. One that is not is never
         fitted, and costs nothing of `n_iter`.
     baseline : bool, default=False
         Also score the untouched estimator on the same folds, as a reference and not a candidate.
-    fit_timeout : float, optional
+    fit_timeout : float, default=None
         Seconds after which a fit on a fold is ended, and its candidate fails. The fits then run in
         processes of their own. The refit has no limit.
     method : {"auto", "newuoa"}, default="auto"
         "auto" suits noisy scores and small budgets. "newuoa" is Powell's method itself.
-    scoring : str, callable, list, tuple or dict, optional
+    scoring : str, callable, list, tuple or dict, default=None
         As in ``RandomizedSearchCV``. With several metrics, `refit` names the one to optimise.
-    optimize : str, optional
+    optimize : str, default=None
         The metric to optimise if there are several and `refit` is False or a callable; by default
         the first.
-    n_jobs : int, optional
+    n_jobs : int, default=None
         The number of fits to run at once, on the active joblib backend. -1 uses every core.
     refit : bool, str or callable, default=True
         Whether to fit the best setting on all of the data. A callable picks the row of
         `cv_results_` to refit.
-    cv : int, splitter or iterable, optional
+    cv : int, splitter or iterable, default=None
         As in ``RandomizedSearchCV``; 5 folds by default. All candidates get the same folds.
     verbose : int, default=0
         1 shows a progress bar, and 2 or more add scikit-learn's line for each fit.
     pre_dispatch : int or str, default="2*n_jobs"
         The number of fits that joblib queues ahead.
-    random_state : int or RandomState, optional
+    random_state : int or RandomState, default=None
         Seeds the proposals, but neither the estimator nor the splitter.
     error_score : "raise" or float, default=np.nan
         What `cv_results_` shows for a failed fit. It does not steer the search, and a failed
@@ -131,7 +131,7 @@ class NewuoaSearchCV(PredictingSearch):
     refit_all_rows : bool, default=False
         Refit a booster that stops early on every row, for a number of rounds taken from the folds.
         Otherwise the refit also sets validation rows aside, and has a ``best_iteration_``.
-    checkpoint_tag : str, optional
+    checkpoint_tag : str, default=None
         A name for the version of your own code. The checkpoint then compares this, and not your
         functions and the variables that they read. It still compares the data and the parameters.
 
@@ -293,7 +293,7 @@ class NewuoaSearchCV(PredictingSearch):
         ----------
         X : array-like, sparse matrix or data frame of shape (n_samples, n_features)
             The data, or a square matrix for a precomputed kernel or distance.
-        y : array-like of shape (n_samples,) or (n_samples, n_outputs), optional
+        y : array-like of shape (n_samples,) or (n_samples, n_outputs), default=None
             The target.
         **params : dict
             Passed on to the estimator, the scorer and the splitter as in ``RandomizedSearchCV``:
@@ -307,7 +307,7 @@ class NewuoaSearchCV(PredictingSearch):
         problem = validate(self, X, y, params)
         context = problem.context
         with resume(
-            problem.checkpoint, State(problem.seed, context.splits), problem.identity
+            problem.checkpoint, SearchState(problem.seed, context.splits), problem.identity
         ) as state:
             run = Run(problem, state)
             self._forget_results()

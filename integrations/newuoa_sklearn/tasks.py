@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
-from newuoa_tune.tuner.space import Params
+from newuoa_tune.space.space import Params
 
 
 class Task:

@@ -10,11 +10,11 @@ import numpy as np
 
 from newuoa_tune.engine._types import Array
 from newuoa_tune.engine.frame import Frame, take_step
-from newuoa_tune.engine.geometry import geometry_step
-from newuoa_tune.engine.interpolation import Trial
-from newuoa_tune.engine.model import Model
+from newuoa_tune.engine.quadratic.interpolation import NewPointTerms
+from newuoa_tune.engine.quadratic.model import InterpolationModel
 from newuoa_tune.engine.radii import Radii
 from newuoa_tune.engine.steps import StepMethod, tolerable_error, trust_region_step
+from newuoa_tune.engine.subproblems.geometry import geometry_step
 from newuoa_tune.engine.values import failed_rise
 
 
@@ -34,7 +34,9 @@ class Phase(Enum):
 class Iteration:
     """The state of the loop between two evaluations; `point` is the one to evaluate."""
 
-    def __init__(self, model: Model, frame: Frame, radii: Radii, method: StepMethod) -> None:
+    def __init__(
+        self, model: InterpolationModel, frame: Frame, radii: Radii, method: StepMethod
+    ) -> None:
         self.model, self.frame, self.radii, self.method = model, frame, radii, method
         self.phase = Phase.TRUST_REGION
         self.point = self._step = np.zeros(len(model.gradient))
@@ -73,7 +75,7 @@ class Iteration:
         self._ratio, self._length = -1.0, min(self._length, radii.rho)
         return Phase.GEOMETRY
 
-    def _update_set(self, value: float, gain: float, trial: Trial) -> Phase:
+    def _update_set(self, value: float, gain: float, trial: NewPointTerms) -> Phase:
         """Step 2 (boxes 4 to 6)."""
         self._ratio = gain / -self._predicted
         self.radii.adapt_delta(self._ratio, self._length)
@@ -148,7 +150,7 @@ class Iteration:
             self.model, self._step, self.radii.rho, self._room()
         )
 
-    def _point_to_drop(self, trial: Trial, improved: bool) -> int | None:
+    def _point_to_drop(self, trial: NewPointTerms, improved: bool) -> int | None:
         """Choose MOVE by (7.4) and (7.5); None keeps the set as it is."""
         model, radii = self.model, self.radii
         near = max(0.1 * radii.delta, radii.rho)

@@ -14,8 +14,8 @@ from scipy.linalg.lapack import dposv
 
 from newuoa_tune.engine._types import Array
 from newuoa_tune.engine.iteration import Iteration, Phase
-from newuoa_tune.engine.model import Model
-from newuoa_tune.engine.warp import RunningWarp, points_needed
+from newuoa_tune.engine.quadratic.model import InterpolationModel
+from newuoa_tune.engine.quadratic.warp import RunningWarp, points_needed
 
 # The constants were chosen on the tuning half of benchmarks/engine/cutest_profile.py.
 MOST_VARIABLES = 20  # a fit takes O(n^6) work
@@ -27,7 +27,7 @@ _SLOPE_SHARE = 0.3
 _LEAST_STRETCH, _MOST_STRETCH = math.log(1.5), math.log(2.0)
 
 
-class Learner:
+class ModelReviser:
     """Remembers a model's recent points, and revises its warp and Hessian from them.
 
     Attributes
@@ -88,7 +88,9 @@ class Learner:
         model.refit(model.values, hessian)
 
 
-def fitted_hessian(model: Model, points: Array, values: Array, radius: float) -> Array | None:
+def fitted_hessian(
+    model: InterpolationModel, points: Array, values: Array, radius: float
+) -> Array | None:
     """Return the Hessian nearest the model's that fits the points, or None if no quadratic does.
 
     A quadratic's error grows as the cube of the distance, so that is how a point's weight falls.

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from newuoa_tune.engine.warp import points_needed
+from newuoa_tune.engine.quadratic.warp import points_needed
 
 _SURELY_FITS = 2**24  # bytes
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")

@@ -13,17 +13,17 @@ from newuoa_tune.engine.checks import (
     check_start,
     check_tolerance,
 )
+from newuoa_tune.engine.convergence import ConvergenceCheck
 from newuoa_tune.engine.frame import Frame
-from newuoa_tune.engine.initial import InitialPoints
 from newuoa_tune.engine.iteration import Iteration, Phase
-from newuoa_tune.engine.learning import MOST_VARIABLES, Learner
+from newuoa_tune.engine.learning import MOST_VARIABLES, ModelReviser
 from newuoa_tune.engine.memory import check_memory
-from newuoa_tune.engine.model import Model
+from newuoa_tune.engine.quadratic.initial import InitialPoints
+from newuoa_tune.engine.quadratic.model import InterpolationModel
 from newuoa_tune.engine.radii import Radii
 from newuoa_tune.engine.steps import StepMethod
 from newuoa_tune.engine.stop import Stop
 from newuoa_tune.engine.values import first_values, moderate
-from newuoa_tune.engine.verdict import Verdict
 
 _LONG_STEP = 10.0  # in the engine's units; shorter steps go nowhere far
 _WIDEST_SCOUTING = 64.0  # how far to look for a first finite value
@@ -96,7 +96,7 @@ class Newuoa:
         self._radii = Radii()
         self._unit = 1.0  # of the model's values
         self._has_had_model = False
-        self._verdict = Verdict()
+        self._verdict = ConvergenceCheck()
         self._value_at_breakdown = math.inf  # a fresh model is tried again only after progress
         self._start(self._radii.rho)
 
@@ -178,10 +178,10 @@ class Newuoa:
         prior, self._prior = self._prior, None
         if prior is not None:
             prior = self._frame.scale_hessian(prior) / self._unit
-        model = Model(initial.interpolation_set(), values, prior)
+        model = InterpolationModel(initial.interpolation_set(), values, prior)
         is_true = values == raw / self._unit
         self._verdict.see_model(initial.changes(), self._unit, initial.radius, not is_true.all())
-        self._learner = Learner(self._n, self._fits_hessian, self._warps)
+        self._learner = ModelReviser(self._n, self._fits_hessian, self._warps)
         for point, value in zip(model.nodes.points[is_true], values[is_true], strict=True):
             self._learner.record(self._frame.to_user(point), value)
         return Iteration(model, self._frame, self._radii, self._method)

@@ -6,12 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from newuoa_tune.engine._types import Array, BallSolver
-from newuoa_tune.engine.affine import NEAR_BOUND, BoxQuadratic, ellipsoid_stage, gradient_stage
-from newuoa_tune.engine.cg import cg_step, least_curvature
 from newuoa_tune.engine.checks import check_choice
-from newuoa_tune.engine.dogleg import dogleg_step
-from newuoa_tune.engine.exact import exact_step
-from newuoa_tune.engine.model import Model
+from newuoa_tune.engine.quadratic.model import InterpolationModel
+from newuoa_tune.engine.subproblems.affine import (
+    NEAR_BOUND,
+    BoxQuadratic,
+    ellipsoid_stage,
+    gradient_stage,
+)
+from newuoa_tune.engine.subproblems.cg import cg_step, least_curvature
+from newuoa_tune.engine.subproblems.dogleg import dogleg_step
+from newuoa_tune.engine.subproblems.exact import exact_step
 
 BALL_SOLVERS: dict[str, BallSolver] = {"cg": cg_step, "exact": exact_step, "dogleg": dogleg_step}
 _MAX_REPEATS = 4
@@ -39,7 +44,9 @@ class StepMethod(NamedTuple):
         )
 
 
-def trust_region_step(model: Model, radius: float, room: Array | None, method: StepMethod) -> Array:
+def trust_region_step(
+    model: InterpolationModel, radius: float, room: Array | None, method: StepMethod
+) -> Array:
     """Approximately minimise the model within the radius and between the rows of `room`."""
     if room is None and method.solve_ball is cg_step:
         return cg_step(model.gradient, model.hessian, radius)
@@ -101,7 +108,9 @@ def _free_slope(problem: BoxQuadratic, step: Array, gradient: Array) -> float:
     return math.sqrt(free.dot(free))
 
 
-def tolerable_error(model: Model, step: Array, rho: float, room: Array | None) -> float:
+def tolerable_error(
+    model: InterpolationModel, step: Array, rho: float, room: Array | None
+) -> float:
     """Return the model error below which a short step ends the work at this rho: (7.7).
 
     Powell's test has no bounds. In this departure from it, CRVMIN is that of the free variables,

@@ -9,19 +9,19 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from newuoa_tune.engine._types import Array
-from newuoa_tune.engine.affine import BoxQuadratic
 from newuoa_tune.engine.checks import check_limit, check_positive, check_tolerance
-from newuoa_tune.engine.conventions import (
+from newuoa_tune.engine.frame import take_step
+from newuoa_tune.engine.steps import StepMethod
+from newuoa_tune.engine.subproblems.affine import BoxQuadratic
+from newuoa_tune.gradient._descent import DIVERGED, FAR, NOT_FINITE, STALLED, Descent
+from newuoa_tune.gradient._objective import Objective
+from newuoa_tune.optimize.conventions import (
     Outcome,
     Reporter,
     check_leftovers,
     pop_alias,
     start_in_box,
 )
-from newuoa_tune.engine.frame import take_step
-from newuoa_tune.engine.steps import StepMethod
-from newuoa_tune.gradient._descent import DIVERGED, FAR, NOT_FINITE, STALLED, Descent
-from newuoa_tune.gradient._objective import Objective
 
 _ACCEPT, _POOR, _GOOD = 1e-8, 0.2, 0.8  # eta, eta_1 and eta_2 of section 4
 
@@ -52,17 +52,17 @@ def affine_trust_region(
         ``jac(x, *args)`` returns the gradient; True means that `fun` returns it after the value.
     hess : callable
         ``hess(x, *args)`` returns the Hessian, which is used as a dense matrix.
-    gtol : float
+    gtol : float, default=1e-05
         Stop when the projected gradient's norm is below this.
-    maxiter : int
+    maxiter : int, default=1000
         The most trial steps.
-    initial_trust_radius : float
+    initial_trust_radius : float, default=1.0
         The first radius.
-    subproblem : {"exact", "cg", "dogleg"}
+    subproblem : {"exact", "cg", "dogleg"}, default="exact"
         The solver for the ellipsoid.
-    active_set : {"modified", "basic"}
+    active_set : {"modified", "basic"}, default="modified"
         "basic" holds the variables on a bound; "modified" also those near one and pushed to it.
-    callback : callable, optional
+    callback : callable, default=None
         Called after each iteration, as ``callback(x)`` or ``callback(intermediate_result)``. It
         can raise StopIteration to end the run.
     **options
@@ -73,6 +73,13 @@ def affine_trust_region(
     scipy.optimize.OptimizeResult
         With ``x``, ``fun``, ``jac``, ``nit``, ``nfev``, ``njev``, ``nhev``, ``success``, ``status``
         and ``message``.
+
+    Examples
+    --------
+    >>> from scipy.optimize import rosen, rosen_der, rosen_hess
+    >>> box = [(None, 0.5), (0, 2)]
+    >>> affine_trust_region(rosen, [-1.2, 1], jac=rosen_der, hess=rosen_hess, bounds=box).x.round(3)
+    array([0.5 , 0.25])
     """
     x, box = start_in_box(x0, bounds)
     objective = Objective(fun, args, jac, hess)

@@ -9,16 +9,11 @@ from scipy.optimize import OptimizeResult
 
 from newuoa_tune.engine._types import Array
 from newuoa_tune.engine.checks import check_choice, check_limit, check_start, check_tolerance
-from newuoa_tune.engine.conventions import (
-    Outcome,
-    Reporter,
-    check_leftovers,
-    pop_alias,
-)
 from newuoa_tune.gradient._descent import DIVERGED, FAR, STALLED, Descent
-from newuoa_tune.gradient._line import Line
+from newuoa_tune.gradient._line import LineFunction
 from newuoa_tune.gradient._objective import Objective
-from newuoa_tune.gradient._scaling import Sample, piecewise_ratio, polynomial_ratio
+from newuoa_tune.gradient._scaling import LineSample, piecewise_ratio, polynomial_ratio
+from newuoa_tune.optimize.conventions import Outcome, Reporter, check_leftovers, pop_alias
 
 _GAP = 0.2  # least difference between samples' distances from the minimum, in steps
 # Theorem 1 holds for any degree, given enough samples. This departs from it by adding at most one
@@ -49,14 +44,14 @@ def invariant_cg(
         As for `newuoa_tune.minimize`.
     jac : callable or True
         ``jac(x, *args)`` returns the gradient; True means that `fun` returns it after the value.
-    scaling : {"polynomial", "piecewise", "none"}
+    scaling : {"polynomial", "piecewise", "none"}, default="polynomial"
         How F is recovered from each line search: as one polynomial, which is exact up to degree 4
         at least, or as quadratic pieces, which is exact for degree 2. "none" is the plain method.
-    gtol : float
+    gtol : float, default=1e-05
         Stop when the gradient's norm is below this.
-    maxiter : int, optional
+    maxiter : int, default=None
         The most line searches. By default 200 n.
-    callback : callable, optional
+    callback : callable, default=None
         Called after each line search, as ``callback(x)`` or ``callback(intermediate_result)``. It
         can raise StopIteration to end the run.
     **options
@@ -68,6 +63,12 @@ def invariant_cg(
     scipy.optimize.OptimizeResult
         With ``x``, ``fun``, ``jac``, ``nit``, ``nfev``, ``njev``, ``success``, ``status`` and
         ``message``.
+
+    Examples
+    --------
+    >>> from scipy.optimize import rosen, rosen_der
+    >>> invariant_cg(rosen, [-1.2, 1], jac=rosen_der).x.round(3)
+    array([1., 1.])
     """
     x, objective = check_start(x0), Objective(fun, args, jac)
     check_choice("scaling", scaling, ["polynomial", "piecewise", "none"])
@@ -94,7 +95,7 @@ class _Conjugate(Descent):
         """Search along the direction, and find the next by steps 4 and 5 of Algorithm I."""
         old, old_norm = self.gradient, self.slope()
         unit = self._direction / math.hypot(*self._direction)
-        line = Line(self.objective, self.x, self.value, old, unit)
+        line = LineFunction(self.objective, self.x, self.value, old, unit)
         minimum = line.minimum(self._step)
         x, gradient = line.at(minimum)
         # Where rounding hides the fall in value, a flatter slope is the sign of progress.
@@ -113,7 +114,7 @@ class _Conjugate(Descent):
         return None
 
 
-def _scaling_ratio(line: Line, minimum: Sample, scaling: str) -> float:
+def _scaling_ratio(line: LineFunction, minimum: LineSample, scaling: str) -> float:
     """Return rho_k, or 1 if the line does not look like an increasing function of a parabola."""
     start = line.samples[0]
     if scaling == "none" or start.value - minimum.value <= 1e-10 * abs(start.value):
@@ -130,7 +131,9 @@ def _scaling_ratio(line: Line, minimum: Sample, scaling: str) -> float:
     return ratio if 0 < ratio < math.inf else 1.0
 
 
-def _well_spread(samples: list[Sample], minimum: Sample, either_side: bool) -> list[Sample]:
+def _well_spread(
+    samples: list[LineSample], minimum: LineSample, either_side: bool
+) -> list[LineSample]:
     """Choose samples, the start first, that meet (7) by a margin that keeps rounding small."""
     chosen, distances = samples[:1], [0.0, 1.0]
     for sample in samples[1:]:

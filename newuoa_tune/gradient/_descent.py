@@ -7,8 +7,8 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from newuoa_tune.engine._types import Array
-from newuoa_tune.engine.conventions import STOPPED_BY_CALLBACK, Outcome, Reporter
 from newuoa_tune.gradient._objective import Objective
+from newuoa_tune.optimize.conventions import STOPPED_BY_CALLBACK, Outcome, Reporter
 
 CONVERGED: Outcome = (0, "The norm of the gradient is at most gtol.")
 OUT_OF_ITERATIONS: Outcome = (1, "Stopped after maxiter iterations; raise it to go on.")

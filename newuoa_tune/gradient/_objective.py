@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from newuoa_tune.engine._types import Array
-from newuoa_tune.engine.conventions import as_args, as_value
+from newuoa_tune.optimize.conventions import as_args, as_value
 
 
 class Objective:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 
-class Sample(NamedTuple):
+class LineSample(NamedTuple):
     """A step length mu with psi(mu), and psi'(mu) if it is known."""
 
     step: float
@@ -20,7 +20,7 @@ class Sample(NamedTuple):
     slope: float = math.nan
 
 
-def polynomial_ratio(samples: Sequence[Sample], minimum: Sample) -> float:
+def polynomial_ratio(samples: Sequence[LineSample], minimum: LineSample) -> float:
     """Apply Theorem 1, which is exact if F's degree is at most the count of values and slopes.
 
     The first sample is the start of the search. No two may be equally far from the minimum.
@@ -38,7 +38,7 @@ def polynomial_ratio(samples: Sequence[Sample], minimum: Sample) -> float:
     return float(-slopes[0] * minimum.step / (2 * total)) if total else math.nan  # (10)
 
 
-def piecewise_ratio(samples: Sequence[Sample]) -> float:
+def piecewise_ratio(samples: Sequence[LineSample]) -> float:
     """Apply Theorem 3 and (40), which is exact if F is quadratic over each group of three.
 
     The samples, at least three, have slopes and are in order, and all but the last go downhill.
@@ -51,7 +51,9 @@ def piecewise_ratio(samples: Sequence[Sample]) -> float:
     return ratio
 
 
-def _neighbour_ratios(left: Sample, middle: Sample, right: Sample) -> tuple[float, float]:
+def _neighbour_ratios(
+    left: LineSample, middle: LineSample, right: LineSample
+) -> tuple[float, float]:
     """Return F'(left) / F'(middle) and F'(middle) / F'(right).
 
     Each side has a true and a spurious root. The spurious pair is the one that lies on a straight
@@ -68,7 +70,7 @@ def _neighbour_ratios(left: Sample, middle: Sample, right: Sample) -> tuple[floa
     return before[1 - i], 1 / after[1 - j] if after[1 - j] else math.nan
 
 
-def reciprocal_roots(side: Sample, middle: Sample) -> tuple[float, float]:
+def reciprocal_roots(side: LineSample, middle: LineSample) -> tuple[float, float]:
     """Solve (42) or (43) for 1 / rho, a form that stays quadratic when the side's slope is 0."""
     secant = (side.value - middle.value) / (side.step - middle.step)
     mean = (4 * secant - side.slope - middle.slope) / (2 * middle.slope)

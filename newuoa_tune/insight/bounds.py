@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..tuner.dimensions import Categorical, Integer, Quantiles, Real, is_number
+from ..space.dimensions import Categorical, Integer, Quantiles, Real, is_number
 from .record import Record
 
 _NEAR = 0.02  # of the range

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from ..tuner.dimensions import Integer
+from ..space.dimensions import Integer
 from .display import printable
 from .record import shorten
 from .rulers import Ruler

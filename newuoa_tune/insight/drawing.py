@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..tuner.dimensions import Array, Mask
+from ..space.dimensions import Array, Mask
 from .canvas import literal
 from .landscape import Landscape
 from .record import Record
@@ -38,7 +38,7 @@ def scatter(ax: Axes, places: Any, label: str, style: dict[str, Any]) -> None:
 def _kinds(record: Record, style: dict[str, Any]) -> list[tuple[str, Mask, dict[str, Any]]]:
     """The trials that have a value, by label and style. Those that cannot be best are hollow."""
     history = record.history
-    cut_short = history.succeeded & history.estimated
+    cut_short = history.succeeded & ~history.is_final
     hollow = style | {"color": "none", "edgecolors": style.get("edgecolors", "0.35")}
     hollow |= {"linewidths": 0.9}
     return [

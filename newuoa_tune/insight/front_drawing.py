@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from ..tuner.dimensions import Array, Indices, Mask
+from ..space.dimensions import Array, Indices, Mask
 from ..tuner.front.cliffs import beyond_cliff
 from . import canvas
 from .drawing import BLUE, scatter, worst_shown

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..tuner.dimensions import Indices
+from ..space.dimensions import Indices
 from ..tuner.front.cliffs import close_cliffs
 from . import sections
 from .display import Section

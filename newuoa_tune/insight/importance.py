@@ -13,9 +13,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..tuner.dimensions import Array
-from ..tuner.features import Features
-from .landscape import Fit, Landscape
+from ..space.dimensions import Array
+from ..tuner.model.features import Features
+from .landscape import Landscape, LandscapeFit
 from .record import Record
 from .rulers import Ruler
 
@@ -106,7 +106,7 @@ class _HeldOut:
         self._points[:, hidden] *= 0.0  # an absent parameter stays NaN
         groups, features = np.arange(len(values)) % _GROUPS, Features(record.space)
         self._fits = [
-            (held, Fit(features, self._points[~held], values[~held]))
+            (held, LandscapeFit(features, self._points[~held], values[~held]))
             for held in groups == np.unique(groups)[:, None]
         ]
         self._predictions = self._predict(self._points[None])[0]

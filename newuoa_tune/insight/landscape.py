@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..tuner.dimensions import Array, Indices
-from ..tuner.features import Features
-from ..tuner.model import Model
-from ..tuner.prior import Sample, fit_prior
+from ..space.dimensions import Array, Indices
+from ..tuner.model.features import Features
+from ..tuner.model.prior import TrainingSample, fit_prior
+from ..tuner.model.regression import RegressionModel
+from ..tuner.model.surrogate import Surrogate
 from ..tuner.proposer import Proposer
-from ..tuner.surrogate import Surrogate
 from ..tuner.threads import one_thread
 from .record import Record
 
@@ -43,16 +43,18 @@ class WideScale:
         return self._least + self._spread * np.expm1(self._mean + self._deviation * scaled)
 
 
-class Fit:
+class LandscapeFit:
     """The tuner's kind of model, fitted to scaled values around the lowest of them."""
 
     def __init__(self, features: Features, points: Array, values: Array) -> None:
         vectors, ones = features(points), np.ones(len(values))
         self._features, self._origin = features, vectors[values.argmin()]
-        sample = Sample(vectors - self._origin, values, features.n_numeric, ones, 0 * ones)
+        sample = TrainingSample(vectors - self._origin, values, features.n_numeric, ones, 0 * ones)
         n_active = len(np.unique(features.axes[np.ptp(vectors, axis=0) > 0]))
         with one_thread():
-            self._model = Model(sample, fit_prior(sample, features.axes, max(n_active, 2)))
+            self._model = RegressionModel(
+                sample, fit_prior(sample, features.axes, max(n_active, 2))
+            )
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         """The mean and the standard deviation."""
@@ -93,13 +95,13 @@ class Landscape:
         return self.record.history.points[self.rows], self.scale(self.record.losses[self.rows])
 
     @cached_property
-    def _wide_fit(self) -> Fit | None:
+    def _wide_fit(self) -> LandscapeFit | None:
         """A stand-in for the tuner's model, if that does not see the losses as they are."""
         losses, scale = self.record.losses[self.rows], self.surrogate.scale
         is_true = np.abs(scale.undo(scale(losses)) - losses).max() < 0.01 * np.ptp(losses)
         if is_true and len(losses) == len(self.surrogate.rows):
             return None
-        return Fit(Features(self.record.space), *self.sample)
+        return LandscapeFit(Features(self.record.space), *self.sample)
 
     def losses(self, points: Array, deviations: float = 0.0) -> Array:
         """The predicted losses, moved by so many standard deviations."""

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ..tuner.dimensions import Array, Indices, Mask
+from ..space.dimensions import Array, Indices, Mask
+from ..space.space import Space
 from ..tuner.front.dominance import front_rows
 from ..tuner.history import History
-from ..tuner.space import Space
 from .display import printable
 
 BRIEF = 26

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..tuner.dimensions import Array, Categorical, Dimension, Integer, Mask, Quantiles, Real
+from ..space.dimensions import Array, Categorical, Dimension, Integer, Mask, Quantiles, Real
 from .record import BRIEF, Record
 
 _GRID = 60

@@ -7,12 +7,13 @@ from collections.abc import Callable, Container, Iterable, Iterator
 
 import numpy as np
 
-from .design import SCATTERED, design_point, design_size, scatter
-from .dimensions import Array
-from .features import Features, squared_distances
+from ..space.dimensions import Array
+from ..space.feasibility import FeasibilityRule
+from ..space.sampling import SCATTERED, scatter
+from ..space.space import Space
 from .history import History
-from .rule import Rule
-from .space import Space
+from .initial_design import design_point, design_size
+from .model.features import Features, squared_distances
 from .threads import one_thread
 
 _SEPARATION = 0.02  # radii; a point any nearer to a known one is a last resort
@@ -27,7 +28,7 @@ class BaseProposer(ABC):
     """
 
     def __init__(
-        self, space: Space, seed: int, noise: float | None, rule: Rule | None = None
+        self, space: Space, seed: int, noise: float | None, rule: FeasibilityRule | None = None
     ) -> None:
         self.space, self.seed, self.noise, self.rule = space, seed, noise, rule
         self._features = Features(space)

@@ -6,14 +6,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from newuoa_tune.engine.affine import box_steps
+from newuoa_tune.engine.subproblems.affine import box_steps
 
-from .dimensions import Array
-from .features import Features
-from .model import Quadratics
-from .rule import Rule
-from .space import Space
-from .surrogate import LocalModels
+from ..space.dimensions import Array
+from ..space.feasibility import FeasibilityRule
+from ..space.space import Space
+from .model.features import Features
+from .model.regression import Quadratics
+from .model.surrogate import LocalModels
 
 _AMPLITUDES = np.linspace(0.0, 1.5, 10)  # of the perturbations, in posterior deviations
 _FRACTIONS = np.array([1.0, 0.5])  # of each step
@@ -66,7 +66,7 @@ def candidates(
 
 def along_edge(
     space: Space,
-    rule: Rule,
+    rule: FeasibilityRule,
     points: Array,
     surrogate: LocalModels,
     rank: Callable[[Array], Array],

@@ -4,11 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from enum import IntEnum
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from .dimensions import Array, Mask
+from ..space.dimensions import Array, Indices, Mask
+
+
+class Status(IntEnum):
+    """What a finished trial's value is worth. All inform the model; only FINAL ones can be best."""
+
+    FINAL = 0
+    PRUNED = 1
+    """Optuna's pruner has ended the trial, so its value is an estimate."""
+    DROPPED = 2
+    """A race has dropped the candidate, so its value is an estimate."""
+    FORBIDDEN = 3
+    """The user has told a setting that `feasible` forbids."""
+    UNJUDGED = 4
+    """The study has constraints, and the trial has no values for them."""
 
 
 @dataclass(frozen=True)
@@ -24,8 +40,8 @@ class History:
     """(N,), or (N, K) for K > 1 objectives: the losses. Any that is not finite marks a failure."""
     errors: Array
     """The standard error of each value, NaN where unknown."""
-    estimated: Mask
-    """(N,): where the value is a guess, as for a pruned trial. It informs, but cannot be best."""
+    status: Indices
+    """(N,): the `Status` of each trial."""
     constraints: Array
     """(N, C): a trial is feasible when none of its row is above 0. NaN where unknown."""
     pending: Array
@@ -41,10 +57,16 @@ class History:
             points,
             values,
             np.full(values.shape, np.nan),
-            np.zeros(count, dtype=bool),
+            np.full(count, Status.FINAL, dtype=np.intp),
             np.empty((count, 0)),
             points[:0] if pending is None else pending,
         )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickled `Tuner` of version 1 has a mask for its forbidden trials."""
+        if (forbidden := state.pop("estimated", None)) is not None:
+            state["status"] = forbidden * np.intp(Status.FORBIDDEN)
+        vars(self).update(state)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -65,12 +87,12 @@ class History:
 
     def take(self, rows: slice | Mask) -> History:
         """Some of the finished trials, with nothing pending."""
-        points, values, errors, estimated, constraints = self._columns()
+        points, values, errors, status, constraints = self._columns()
         return History(
             points[rows],
             values[rows],
             errors[rows],
-            estimated[rows],
+            status[rows],
             constraints[rows],
             self.pending[:0],
         )
@@ -86,8 +108,8 @@ class History:
             for mine, theirs in zip(self._columns(), other._columns(), strict=True)
         )
 
-    def _columns(self) -> tuple[Array, Array, Array, Mask, Array]:
-        return self.points, self.values, self.errors, self.estimated, self.constraints
+    def _columns(self) -> tuple[Array, Array, Array, Indices, Array]:
+        return self.points, self.values, self.errors, self.status, self.constraints
 
     @cached_property
     def pending_keys(self) -> Collection[bytes]:
@@ -99,7 +121,11 @@ class History:
     def succeeded(self) -> Mask:
         return np.asarray(np.isfinite(self.table).all(axis=1))
 
+    @property
+    def is_final(self) -> Mask:
+        return self.status == Status.FINAL
+
     @cached_property
     def eligible(self) -> Mask:
         """The trials that may be called best: finite, final and feasible."""
-        return self.succeeded & ~self.estimated & ~(self.constraints > 0).any(axis=1)
+        return self.succeeded & self.is_final & ~(self.constraints > 0).any(axis=1)

@@ -10,20 +10,20 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ..space.dimensions import Array, is_number
+from ..space.feasibility import FeasibilityRule
+from ..space.sampling import scatter
+from ..space.space import Space
 from .base_proposer import BaseProposer, count_known, prior_rows
 from .candidates import along_edge, candidates
-from .design import scatter
-from .dimensions import Array, is_number
 from .history import History
-from .pilot import Pilot
-from .polish import Polish
-from .powell import Powell
-from .prior import Prior
-from .progress import Progress
-from .rule import Rule
-from .space import Space
-from .surrogate import Evidence, Surrogate
+from .model.prior import Prior
+from .model.surrogate import ModelledTrials, Surrogate
+from .newuoa.handover import EngineHandover
+from .newuoa.powell import PowellSchedule
+from .newuoa.schedule import EngineSchedule
 from .threads import one_thread
+from .trust_region import TrustRegion
 
 Method = Literal["auto", "newuoa"]
 
@@ -78,7 +78,7 @@ class Proposer(BaseProposer):
         *,
         method: Method = "auto",
         start: Array | None = None,
-        rule: Rule | None = None,
+        rule: FeasibilityRule | None = None,
     ) -> None:
         super().__init__(space, seed, noise, rule)
         self.method, self.start = method, start
@@ -90,8 +90,10 @@ class Proposer(BaseProposer):
     @cached_property
     def first_wave(self) -> int:
         """How many points can be handed out before a result would make a difference."""
-        pilot = self._new_pilot()
-        wave = (pilot.first_wave if isinstance(pilot, Powell) else 0) or self._n_design
+        schedule = self._new_schedule()
+        wave = (
+            schedule.first_wave if isinstance(schedule, PowellSchedule) else 0
+        ) or self._n_design
         return int(min(wave, self.space.count))
 
     def recommend(self, history: History) -> int | None:
@@ -101,7 +103,7 @@ class Proposer(BaseProposer):
             return None
         with one_thread():
             self._catch_up(history)
-            if self._pilot.is_exact or not self._can_model:
+            if self._schedule.is_exact or not self._can_model:
                 return int(eligible[history.values[eligible].argmin()])
             return self._surrogate(history, None).centre
 
@@ -113,25 +115,25 @@ class Proposer(BaseProposer):
                 return None
             return self._surrogate(history, None), self._progress.radius
 
-    def _new_pilot(self) -> Pilot:
+    def _new_schedule(self) -> EngineSchedule:
         if self.method == "newuoa":
-            return Powell(self.space, self.noise, self.rule, self.seed, self.start)
-        return Polish(self.space, self.noise, self.rule)
+            return PowellSchedule(self.space, self.noise, self.rule, self.seed, self.start)
+        return EngineHandover(self.space, self.noise, self.rule)
 
     def _catch_up(self, history: History) -> None:
         seen, self._seen = self._seen, None  # an interrupt must not leave half a cache behind
         if seen is None or not history.extends(seen):
             seen = None
             n = max(map(len, self.space.branches()))
-            self._progress = Progress(max(n, 1), len(self._features.axes), self._n_design)
-            self._pilot = self._new_pilot()
+            self._progress = TrustRegion(max(n, 1), len(self._features.axes), self._n_design)
+            self._schedule = self._new_schedule()
             self._priors: dict[bytes, Prior] = {}
         if seen is None or len(history) > len(seen):
             losses = np.where(history.eligible, history.values, np.inf)
             for index in range(len(seen or ()), len(history)):
                 self._progress.observe(self._features(history.points[index]), float(losses[index]))
-                self._pilot.observe(history, index, float(losses[index]))
-            self._hidden = np.array(self._pilot.is_clutter, dtype=bool)
+                self._schedule.observe(history, index, float(losses[index]))
+            self._hidden = np.array(self._schedule.is_hidden, dtype=bool)
             self._searchable = history.eligible & ~self._hidden
             self._can_model = self._has_contrast(history)
             self._surrogates: dict[int | None, Surrogate] = {}
@@ -139,7 +141,7 @@ class Proposer(BaseProposer):
 
     @property
     def _finished_keys(self) -> Container[bytes]:
-        return self._pilot.losses
+        return self._schedule.losses
 
     def _surrogate(self, history: History, centre: int | None) -> Surrogate:
         if centre not in self._surrogates:
@@ -156,12 +158,12 @@ class Proposer(BaseProposer):
             earlier = history.take(rows)
             if not self._has_contrast(earlier):
                 return None
-            evidence = Evidence(self._features, earlier, self.noise, self._hidden[rows])
+            evidence = ModelledTrials(self._features, earlier, self.noise, self._hidden[rows])
             self._priors = {key: evidence.fit(evidence.loss_sample())}
         return self._priors[key]
 
     def _preferences(self, history: History, number: int, fixed: Array) -> Iterator[Array]:
-        for wanted in self._pilot.wanted(history.pending_keys, number):
+        for wanted in self._schedule.wanted(history.pending_keys, number):
             if (np.isnan(fixed) | (wanted == fixed)).all():
                 yield wanted
         rng = np.random.default_rng([self.seed, number])

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .dimensions import Array, is_number
+from ..space.dimensions import Array, is_number
 
 Figures = float | Sequence[float | None] | Array | None
 """A number for one objective, or one for each of several."""

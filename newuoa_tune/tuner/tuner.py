@@ -10,24 +10,36 @@ from typing import Any, Literal, overload
 
 import numpy as np
 
-from .dimensions import Array
+from ..space.dimensions import Array
+from ..space.feasibility import FeasibilityRule, check_feasible
+from ..space.initial_points import complete_all
+from ..space.parsing import parse_space
+from ..space.space import Params
 from .front.dominance import front_rows
 from .front.proposer import FrontProposer
-from .history import History
-from .initial import complete_all
+from .history import History, Status
+from .model.surrogate import WINDOW
 from .proposer import Method, Proposer, check_method, check_noise, check_seed
 from .results import Figures, read_error, read_loss, split_results
-from .rule import Rule, check_feasible
-from .space import Params
-from .spellings import parse_space
-from .surrogate import WINDOW
 
 MAX_BATCH = 100_000
 _VERSION_KEY, _PICKLE_VERSION = "_pickle_version", 2
 
 
 class SpaceExhausted(RuntimeError):
-    """Raised by `Tuner.ask` when every setting of a finite space has been handed out."""
+    """Raised by `Tuner.ask` when every setting of a finite space has been handed out.
+
+    Examples
+    --------
+    >>> tuner = Tuner({"kernel": ["rbf"]})
+    >>> tuner.ask()
+    {'kernel': 'rbf'}
+    >>> try:
+    ...     tuner.ask()
+    ... except SpaceExhausted:
+    ...     print("Every setting has been tried.")
+    Every setting has been tried.
+    """
 
 
 @dataclass(frozen=True)
@@ -68,14 +80,14 @@ class Tuner:
         ``(low, high)`` tuple, or a scipy.stats, Optuna or scikit-optimize distribution. A tuple
         or a dict with ranges among its entries is tuned entry by entry. A list of dicts gives
         alternative sub-spaces.
-    seed : int, optional
+    seed : int, default=None
         Equal seeds and equal results give equal proposals.
     noise : "auto" or float, default="auto"
         The standard deviation of the values. "auto" estimates it; 0 declares them exact. With
         several objectives, "auto" estimates it for each, and a number holds for all of them.
-    initial_points : list of dicts, optional
+    initial_points : list of dicts, default=None
         Settings to try first. Parameters that one leaves out start in the middle of their range.
-    feasible : callable, optional
+    feasible : callable, default=None
         ``feasible(params) -> bool``. A setting for which it is False is never proposed. It is
         called hundreds of times for a proposal, so it should be quick and have no side effects.
     method : {"auto", "newuoa"}, default="auto"
@@ -120,7 +132,7 @@ class Tuner:
         self._n_objectives = n_objectives = _check_n_objectives(n_objectives)
         method = check_method(method, n_objectives)
         check_feasible(feasible)
-        rule = None if feasible is None else Rule(space, feasible)
+        rule = None if feasible is None else FeasibilityRule(space, feasible)
         self._initial = complete_all(space, initial_points, rule)
         if rule:
             rule.check(has_example=bool(self._initial))
@@ -211,7 +223,7 @@ class Tuner:
 
         Parameters
         ----------
-        n : int, optional
+        n : int, default=None
             The size of a batch, up to 100,000.
 
         Returns
@@ -264,7 +276,7 @@ class Tuner:
         value : float or None, or a list of them
             The loss. None, NaN or an infinity marks a failure. With several objectives, a
             setting's value is a list with one loss for each, and it has failed if any of them has.
-        stderr : float or list of floats, optional
+        stderr : float or list of floats, default=None
             The standard error of the value. With several objectives, a setting has a list with
             one for each, or one number for all.
 
@@ -321,7 +333,7 @@ class Tuner:
             finished = replace(
                 History.of(np.vstack([old.points, points]), values),
                 errors=np.concatenate([old.errors, np.array(errors)]),
-                estimated=np.append(old.estimated, forbidden),
+                status=np.append(old.status, np.where(forbidden, Status.FORBIDDEN, Status.FINAL)),
             )
             self._finished, self._fresh = finished, []
         latest = list(islice(reversed(self._pending.values()), WINDOW))[::-1]

@@ -6,13 +6,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import rosen
 
 from newuoa_tune.engine import Newuoa
-from newuoa_tune.engine.affine import BoxQuadratic, ellipsoid_axes
-from newuoa_tune.engine.exact import exact_step
-from newuoa_tune.engine.initial import InitialPoints
 from newuoa_tune.engine.iteration import Phase
-from newuoa_tune.engine.model import Model
+from newuoa_tune.engine.quadratic.initial import InitialPoints
+from newuoa_tune.engine.quadratic.model import InterpolationModel
 from newuoa_tune.engine.radii import Radii
 from newuoa_tune.engine.steps import StepMethod, bounded_step, tolerable_error, trust_region_step
+from newuoa_tune.engine.subproblems.affine import BoxQuadratic, ellipsoid_axes
+from newuoa_tune.engine.subproblems.exact import exact_step
 from newuoa_tune.engine.values import first_values, moderate
 
 EXACT = StepMethod(exact_step, modified=True)
@@ -22,7 +22,7 @@ def model_of(gradient, hessian):
     """Return the model of a quadratic, centred on the origin."""
     free = np.full(len(gradient), np.inf)
     nodes = InitialPoints(2 * len(gradient) + 1, 1.0, -free, free).interpolation_set()
-    model = Model(nodes, np.zeros(len(nodes.points)), np.array(hessian, dtype=float))
+    model = InterpolationModel(nodes, np.zeros(len(nodes.points)), np.array(hessian, dtype=float))
     model.gradient, model._weights = np.array(gradient, dtype=float), 0 * model._weights
     return model
 

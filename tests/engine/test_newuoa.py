@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import lsq_linear, rosen
 
 from newuoa_tune.engine import Newuoa, Stop
-from newuoa_tune.engine.model import Model
+from newuoa_tune.engine.quadratic.model import InterpolationModel
 
 pytestmark = pytest.mark.filterwarnings("error")
 UNIT_BOX = {"lower": 0, "upper": 1, "rho_beg": 0.1, "rho_end": 1e-7}
@@ -79,7 +79,7 @@ def test_a_wild_prior_is_outgrown(size):
 
 
 def test_a_model_that_keeps_breaking_ends_the_run(monkeypatch):
-    monkeypatch.setattr(Model, "change", lambda self, step: np.nan)
+    monkeypatch.setattr(InterpolationModel, "change", lambda self, step: np.nan)
     engine = Newuoa([0.5, 0.5], **UNIT_BOX)
     run(engine, lambda x: np.sum((x - 0.5) ** 2), 20)
     assert engine.stop is Stop.BREAKDOWN

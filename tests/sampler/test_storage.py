@@ -9,8 +9,8 @@ import optuna
 import pytest
 from sampler_support import bowl, branching, eventful, new_study, open_storage, run, settings
 
-from newuoa_optuna.failures import cause_of
-from newuoa_optuna.plan import Plan
+from newuoa_optuna.study.failures import cause_of
+from newuoa_optuna.study.plan import PlannedPoint
 from newuoa_tune import NewuoaSampler
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -89,8 +89,8 @@ def test_a_retry_does_not_inherit_the_plan():
     dead = run(bowl, 3).trials[2]
     study = new_study()
     study.add_trial(dead)
-    assert Plan.read(dead).values == dead.params
-    assert Plan.read(study.trials[0]) == Plan()
+    assert PlannedPoint.read(dead).values == dead.params
+    assert PlannedPoint.read(study.trials[0]) == PlannedPoint()
 
 
 def test_a_plan_of_a_later_version_is_passed_over(requests):

@@ -8,9 +8,9 @@ import pytest
 from tuner_support import bowl, tune, unit_box
 
 from newuoa_tune import Categorical, Integer, Real, Tuner
-from newuoa_tune.tuner import matching
-from newuoa_tune.tuner.progress import Progress
-from newuoa_tune.tuner.space import Space
+from newuoa_tune.space import choice_lookup
+from newuoa_tune.space.space import Space
+from newuoa_tune.tuner.trust_region import TrustRegion
 from newuoa_tune.tuner.tuner import MAX_BATCH
 
 
@@ -34,8 +34,10 @@ def test_a_large_space_needs_little_memory(space):
 
 @pytest.mark.parametrize("make", [float, str, lambda i: {"id": [i]}])
 def test_a_choice_is_found_without_a_scan(make, monkeypatch):
-    calls, identical = itertools.count(), matching.identical
-    monkeypatch.setattr(matching, "identical", lambda *pair: next(calls) < 0 or identical(*pair))
+    calls, identical = itertools.count(), choice_lookup.identical
+    monkeypatch.setattr(
+        choice_lookup, "identical", lambda *pair: next(calls) < 0 or identical(*pair)
+    )
     tune({"k": [make(i) for i in range(2000)], "x0": Real(0, 1)}, bowl, 5)
     assert 0 < next(calls) < 100
 
@@ -76,7 +78,7 @@ def test_one_at_a_time_equals_a_batch():
 
 
 def test_another_basin_is_remembered_in_a_long_history():
-    progress = Progress(1, 1, 3)
+    progress = TrustRegion(1, 1, 3)
     for row in range(3000):
         x, loss = (0.9, 0.5) if row == 700 else (0.1, 1.0 if row else 0.0)
         progress.observe(np.array([x]), loss)

@@ -10,12 +10,12 @@ import os
 from contextlib import suppress
 from typing import Any
 
-from newuoa_tune.tuner.dimensions import Categorical, Integer, Real
-from newuoa_tune.tuner.space import Params
-from newuoa_tune.tuner.spellings import parse_space
+from newuoa_tune.space.dimensions import Categorical, Integer, Real
+from newuoa_tune.space.parsing import parse_space
+from newuoa_tune.space.space import Params
 
+from ..spaces.located_model import LocatedModel
 from ..spaces.ready import possible_ranges
-from ..spaces.site import Site
 from .fingerprint import Fingerprint
 from .records import check_seal, outlines
 
@@ -43,7 +43,7 @@ def _read(record: list[Any]) -> Any:
     return Categorical(rest) if kind == "choices" else _RANGES[kind](*rest[:2], log=rest[2])
 
 
-def recorded_space(path: Any, root: Site) -> Params | None:
+def recorded_space(path: Any, root: LocatedModel) -> Params | None:
     """None if the file records none. What is wrong with a file is said when it is resumed."""
     with (
         suppress(OSError, ValueError, LookupError, TypeError, AttributeError),
@@ -58,7 +58,7 @@ def recorded_space(path: Any, root: Site) -> Params | None:
     return None
 
 
-def _recognised(digests: dict[str, str], root: Site) -> Params | None:
+def _recognised(digests: dict[str, str], root: LocatedModel) -> Params | None:
     """Version 2 holds only a digest of each range, so the ranges that it might be are tried."""
     space = {}
     for name, values in possible_ranges(root):

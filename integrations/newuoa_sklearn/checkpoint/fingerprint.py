@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from .exact import ExactReader
-from .reading import Reader
-from .strict import StrictReader
+from ..digests.version1 import Version1Reader
+from ..digests.version2 import Version2Reader
+from ..digests.version3 import Version3Reader
 
 
 @dataclass
@@ -35,15 +35,15 @@ class Fingerprint:
     @classmethod
     def of(cls, inputs: Mapping[str, Any], version: int) -> Fingerprint:
         """As a version of the checkpoint takes it."""
-        reader = (Reader, StrictReader, ExactReader)[version - 1]()
+        reader = (Version1Reader, Version2Reader, Version3Reader)[version - 1]()
         for path, value in inputs.items():
             reader.record(value, path, reader.given)
         fingerprint = cls(reader.given, reader.defaults, reader.code)
         fingerprint._functions = reader.functions
-        if isinstance(reader, StrictReader):
+        if isinstance(reader, Version2Reader):
             fingerprint.unordered, fingerprint.unread = reader.unordered, reader.unread
             fingerprint._stored = reader.stored
-        if isinstance(reader, ExactReader):
+        if isinstance(reader, Version3Reader):
             fingerprint.attributes = reader.attributes
         return fingerprint
 

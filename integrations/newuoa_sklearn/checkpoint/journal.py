@@ -36,7 +36,7 @@ else:
     os.register_at_fork(after_in_child=_close_inherited_files)
 
 
-class Line(NamedTuple):
+class JournalLine(NamedTuple):
     number: int
     offset: int
     value: Any
@@ -84,7 +84,7 @@ class Journal:
             f"checkpoint={self._path!r} {problem}. {remedy} The file is unchanged."
         ) from None
 
-    def read(self, opening: bytes) -> Iterator[Line]:
+    def read(self, opening: bytes) -> Iterator[JournalLine]:
         """The lines that are not blank, one at a time. Read them all before an `append`.
 
         A last line that was cut off is left out, and goes with the next `append`. A first line
@@ -101,7 +101,7 @@ class Journal:
                     self.is_empty = False
                     yield held
                 if stripped:
-                    held, text = Line(number, offset, _parse(stripped)), stripped
+                    held, text = JournalLine(number, offset, _parse(stripped)), stripped
                 offset += len(raw)
                 self._separator = b"" if held is None or raw.endswith("\n") else b"\n"
         if held is None:

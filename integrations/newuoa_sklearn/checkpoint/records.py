@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from newuoa_tune.tuner.dimensions import Categorical, Dimension, Integer, Quantiles, Real
-from newuoa_tune.tuner.space import Params, Space
+from newuoa_tune.space.dimensions import Categorical, Dimension, Integer, Quantiles, Real
+from newuoa_tune.space.space import Params, Space
 
-from ..candidates import Candidate, Defeat, Failure, Fold, Prediction, Predictions, Scores
+from ..candidates import Candidate, DropRecord, Failure, Fold, Prediction, Predictions, Scores
 
 
 def outlines(space: Space) -> Params:
@@ -89,7 +89,7 @@ def write_candidate(candidate: Candidate, space: Space) -> dict[str, Any]:
             for name, dimension in subspace.items()
         },
         "folds": write_folds(candidate.folds),
-        "defeat": candidate.defeat,
+        "defeat": candidate.drop_record,
         "untouched": candidate.is_untouched,
     }
 
@@ -101,10 +101,10 @@ def read_candidate(record: Any, space: Space) -> Candidate:
         raise ValueError("bad number")
     params = _read_params(record["params"], record["subspace"], space)
     folds = read_folds(record["folds"])
-    defeat = Defeat(*record["defeat"]) if record.get("defeat") else None
-    if not any(folds) or (defeat and defeat.leader not in range(number)):
+    drop_record = DropRecord(*record["defeat"]) if record.get("defeat") else None
+    if not any(folds) or (drop_record and drop_record.leader not in range(number)):
         raise ValueError("bad race")
-    return Candidate(number, batch, params, folds, defeat, bool(record.get("untouched")))
+    return Candidate(number, batch, params, folds, drop_record, bool(record.get("untouched")))
 
 
 def write_folds(folds: Sequence[Fold | None]) -> list[Any]:

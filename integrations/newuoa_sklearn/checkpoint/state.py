@@ -15,14 +15,14 @@ from typing import Any
 
 import numpy as np
 
-from newuoa_tune.tuner.misreadings import warn
-from newuoa_tune.tuner.space import Params, Space
+from newuoa_tune.space.space import Params, Space
+from newuoa_tune.space.warnings import warn
 
 from ..candidates import Candidate, Predictions, Split, row_numbers
 from . import records
 from .auto_space import write_space
 from .fingerprint import Fingerprint
-from .journal import Journal, Line
+from .journal import Journal, JournalLine
 
 FORMAT = "newuoa-tune checkpoint"
 VERSION = 3
@@ -35,7 +35,7 @@ _TAG_OFFER = (
 _MALFORMED = (AttributeError, LookupError, OverflowError, TypeError, ValueError, zlib.error)
 
 
-class State:
+class SearchState:
     """What a search starts from. This one starts afresh, and keeps nothing."""
 
     def __init__(self, seed: int, splits: Sequence[Split]) -> None:
@@ -76,7 +76,7 @@ class Identity:
 
 
 @contextmanager
-def resume(path: Any, fresh: State, identity: Identity) -> Iterator[State]:
+def resume(path: Any, fresh: SearchState, identity: Identity) -> Iterator[SearchState]:
     """The state in the file, or the fresh one if there is no file or it is new."""
     if path is None:
         yield fresh
@@ -96,8 +96,8 @@ def resume(path: Any, fresh: State, identity: Identity) -> Iterator[State]:
                 mark.unlink()
 
 
-class _Checkpoint(State):
-    def __init__(self, journal: Journal, fresh: State, identity: Identity) -> None:
+class _Checkpoint(SearchState):
+    def __init__(self, journal: Journal, fresh: SearchState, identity: Identity) -> None:
         super().__init__(fresh.seed, fresh.splits)
         self._journal, self._identity, self._space = journal, identity, identity.space
         self._inputs = identity.inputs | records.outlines(self._space)
@@ -160,7 +160,7 @@ class _Checkpoint(State):
             "folds": [[records.write_rows(row_numbers(r)) for r in split] for split in self.splits],
         }
 
-    def _read_header(self, line: Line) -> list[str]:
+    def _read_header(self, line: JournalLine) -> list[str]:
         """Take the seed and the folds of this search's header. Returns what is unchecked."""
         header, refuse = line.value, self._journal.refuse
         if not isinstance(header, dict) or header.get("format") != FORMAT:
@@ -204,7 +204,7 @@ class _Checkpoint(State):
         self.splits = folds
         return unchecked
 
-    def _read_body(self, lines: Iterator[Line]) -> None:
+    def _read_body(self, lines: Iterator[JournalLine]) -> None:
         candidates: dict[int, Candidate] = {}
         for line in lines:
             with self._reading(line):
@@ -225,7 +225,11 @@ class _Checkpoint(State):
                     raise ValueError("does not fit the other lines")
             candidates[candidate.number] = candidate
         known = max((candidate.batch for candidate in candidates.values()), default=0)
-        leaders = (candidate.defeat.leader for candidate in candidates.values() if candidate.defeat)
+        leaders = (
+            candidate.drop_record.leader
+            for candidate in candidates.values()
+            if candidate.drop_record
+        )
         for number in chain(range(known), leaders):
             if number not in candidates:
                 self._journal.refuse(
@@ -239,7 +243,7 @@ class _Checkpoint(State):
             records.check_seal(record)
 
     @contextmanager
-    def _reading(self, line: Line) -> Iterator[None]:
+    def _reading(self, line: JournalLine) -> Iterator[None]:
         try:
             yield
         except _MALFORMED:

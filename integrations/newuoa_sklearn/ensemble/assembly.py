@@ -15,15 +15,15 @@ import numpy as np
 from sklearn.ensemble import VotingClassifier, VotingRegressor
 from sklearn.preprocessing import LabelEncoder
 
-from newuoa_tune.tuner.dimensions import Array
+from newuoa_tune.space.dimensions import Array
 
 from .. import host
 from ..estimators import configured, unfitted_copy, walk
-from ..fitting.answers import Answers
+from ..fitting.answers import CachedPredictions
 from ..fitting.fold import FitContext
-from .library import Ensemble, NoEnsemble, unfaithful
+from ..fitting.responses import DECISIONS, MIXED, PROBABILITIES, VALUES, as_decisions, squashed
+from .leader_predictions import Ensemble, NoEnsemble, unfaithful
 from .models import MeanClassifier, MeanProbabilityClassifier, MeanRegressor, fill
-from .responses import DECISIONS, MIXED, PROBABILITIES, VALUES, as_decisions, squashed
 
 _CHECKED_ROWS = 200
 _BY_CLASS = ("class_weight", "class_weights", "sampling_strategy")  # dicts whose keys are labels
@@ -37,7 +37,7 @@ def assemble(members: dict[str, Any], ensemble: Ensemble, context: FitContext) -
     answers, responses = [], context.responses
     assert responses is not None
     for member in members.values():
-        if (found := responses.prediction(Answers(member, rows))) is None:
+        if (found := responses.prediction(CachedPredictions(member, rows))) is None:
             raise NoEnsemble("a refitted member's predictions are not finite")
         if not found.is_faithful:
             raise NoEnsemble(unfaithful(found.method))

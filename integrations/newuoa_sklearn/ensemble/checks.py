@@ -15,7 +15,7 @@ from sklearn.utils.multiclass import type_of_target
 
 from .. import host
 from ..estimators import last_step
-from .responses import DECISIONS, PROBABILITIES, VALUES, Responses
+from ..fitting.responses import DECISIONS, PROBABILITIES, VALUES, Responses
 from .scorer import PredictionScorer
 
 _USUAL_SCORES = ("sklearn", "xgboost", "lightgbm", "catboost")  # accuracy or R², but for these:
@@ -38,11 +38,13 @@ def classes_of(models: Sequence[Any], y: Any) -> Any:
     return np.unique(np.asarray(y))
 
 
-def responses_for(models: Sequence[Any], judge: PredictionScorer, rows: Any) -> Responses:
+def responses_for(
+    models: Sequence[Any], prediction_scorer: PredictionScorer, rows: Any
+) -> Responses:
     """What to average. `models` has one of each kind that the space makes; `rows` are a fold's."""
-    judge, classes = judge.on(rows), judge.classes
+    prediction_scorer, classes = prediction_scorer.on(rows), prediction_scorer.classes
     methods = [VALUES] if classes is None else [PROBABILITIES, DECISIONS]
-    errors = {method: _objection(judge, method) for method in methods}
+    errors = {method: _objection(prediction_scorer, method) for method in methods}
     if all(errors.values()):
         _refuse(
             f"needs a scoring that judges predictions alone ({errors[methods[0]]})",
@@ -50,24 +52,26 @@ def responses_for(models: Sequence[Any], judge: PredictionScorer, rows: Any) -> 
         )
     responses = Responses(tuple(method for method in methods if not errors[method]), classes)
     for model in models:
-        _check_model(model, responses, judge.scorer)
+        _check_model(model, responses, prediction_scorer.scorer)
     return responses
 
 
-def _objection(judge: PredictionScorer, method: str) -> AttributeError | None:
+def _objection(prediction_scorer: PredictionScorer, method: str) -> AttributeError | None:
     """What the scorer misses in a model that has nothing but this method and `predict`."""
-    count = len(judge.y)
-    if judge.classes is None:
-        values = np.asarray(judge.y)
-    elif method == DECISIONS and len(judge.classes) == 2:
+    count = len(prediction_scorer.y)
+    if prediction_scorer.classes is None:
+        values = np.asarray(prediction_scorer.y)
+    elif method == DECISIONS and len(prediction_scorer.classes) == 2:
         values = np.zeros(count)
     else:
-        values = np.full((count, len(judge.classes)), 1 / len(judge.classes))
+        values = np.full(
+            (count, len(prediction_scorer.classes)), 1 / len(prediction_scorer.classes)
+        )
     # Any other error may be due to these made-up values, and otherwise shows in the first fits.
     with warnings.catch_warnings(), suppress(Exception):
         warnings.simplefilter("ignore")
         try:
-            judge(method, values)
+            prediction_scorer(method, values)
         except AttributeError as error:
             return error
         except TypeError as error:  # as from a pipeline's model[-1]

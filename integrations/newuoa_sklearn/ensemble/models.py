@@ -21,13 +21,21 @@ from sklearn.utils import Bunch
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from newuoa_tune.tuner.dimensions import Array
+from newuoa_tune.space.dimensions import Array
 
 from .. import host
 from ..candidates import Prediction
 from ..estimators import unfitted_copy
 from ..fitting.answers import sorted_answer
-from .responses import DECISIONS, PROBABILITIES, VALUES, as_decisions, labels, squashed, unwrapped
+from ..fitting.responses import (
+    DECISIONS,
+    PROBABILITIES,
+    VALUES,
+    as_decisions,
+    labels,
+    squashed,
+    unwrapped,
+)
 
 
 class _Mean(MetaEstimatorMixin, BaseEstimator):

@@ -22,7 +22,7 @@ from sklearn.svm import SVC, NuSVC
 
 from ..estimators import last_step
 from ..fitting.answers import class_order
-from .responses import DECISIONS, PROBABILITIES
+from ..fitting.responses import DECISIONS, PROBABILITIES
 
 
 def set_output_types(operator: Any) -> None:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import rankdata
 
-from newuoa_tune.tuner.dimensions import Array
+from newuoa_tune.space.dimensions import Array
 
 from .. import host
 from .scorer import PredictionScorer

@@ -11,11 +11,11 @@ from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.utils import _safe_indexing
 from sklearn.utils.metaestimators import available_if
 
-from newuoa_tune.tuner.dimensions import Array
-from newuoa_tune.tuner.space import Params
+from newuoa_tune.space.dimensions import Array
+from newuoa_tune.space.space import Params
 
 from .. import host
-from .responses import DECISIONS, MIXED, PROBABILITIES, VALUES, as_decisions, labels
+from ..fitting.responses import DECISIONS, MIXED, PROBABILITIES, VALUES, as_decisions, labels
 
 
 class _Replay(BaseEstimator):
@@ -68,7 +68,7 @@ class PredictionScorer:
     classes: Any
 
     def on(self, rows: Any) -> PredictionScorer:
-        """The judge of some rows. A standard scorer is spared a copy of X, which it never reads."""
+        """The scorer of some rows. A standard one is spared a copy of X, which it never reads."""
         is_blind = host.is_standard(self.scorer)
         X = np.empty((len(rows), 0)) if is_blind else _safe_indexing(self.X, rows)
         arguments = host.argument_rows(self.X, self.arguments, rows)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from newuoa_tune.tuner.dimensions import Array
+from newuoa_tune.space.dimensions import Array
 
 _ROUNDS = 16
 _LIBRARY = 15

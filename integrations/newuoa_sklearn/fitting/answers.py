@@ -16,7 +16,7 @@ _METHODS = ("predict", "predict_proba", "predict_log_proba", "decision_function"
 _USUAL_SCORES = (ClassifierMixin.score, RegressorMixin.score)
 
 
-class Answers:
+class CachedPredictions:
     """Passes for a model that is asked about one set of rows, whatever X it is then given.
 
     Each method runs once, on a new copy of the rows, which a step with ``copy=False`` may thus

@@ -22,10 +22,12 @@ from sklearn.utils.class_weight import compute_sample_weight
 from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.validation import check_is_fitted
 
-from newuoa_tune.tuner.dimensions import Indices, Mask
-from newuoa_tune.tuner.space import Params
+from newuoa_tune.space.dimensions import Indices, Mask
+from newuoa_tune.space.space import Params
 
 from .. import host
+from ..boosters import Adapter, adapter_of
+from ..boosters.adapter import Validation
 from ..estimators import (
     is_estimator,
     is_pipeline,
@@ -36,8 +38,6 @@ from ..estimators import (
     transformed,
     unfitted_copy,
 )
-from .boosters import Adapter, adapter_of
-from .boosters.adapter import Validation
 from .holdout import choose_validation_rows
 
 Rounds = dict[str, float]

@@ -15,15 +15,15 @@ from sklearn import get_config
 from sklearn.utils import _safe_indexing, get_tags
 
 from newuoa_tune.insight.sections import setting_rows
-from newuoa_tune.tuner.space import Params
+from newuoa_tune.space.space import Params
 
 from .. import host
 from ..candidates import TIMEOUT, Failure, Fold, Prediction, Scores, Split
-from ..ensemble.responses import Responses
 from ..estimators import configured, is_pipeline
 from ..tasks import Task
-from .answers import Answers
+from .answers import CachedPredictions
 from .early_stopping import Rounds, Stopping, fit_with_stopping
+from .responses import Responses
 from .sharing import FoldData, SharedFit, TunedValue, fit_shared
 from .stores import Store
 
@@ -119,9 +119,9 @@ def _fit_fold(context: FitContext, job: Job, store: Store | None) -> Fold:
     fold = Fold(None, None, fit_time, 0.0, None, fitted=outcome is not None)
     if outcome is not None:
         model, rounds, shared = outcome
-        answers = Answers(model, X_test)
+        answers = CachedPredictions(model, X_test)
         if shared and shared.X_test is not None:
-            answers = Answers(shared.last, partial(host.private_copy, shared.X_test))
+            answers = CachedPredictions(shared.last, partial(host.private_copy, shared.X_test))
         arguments = host.argument_rows(X, routed.score, test)
         scored, rows = (answers, None) if is_blind else (model, X_test())
         scores = _score(context.scorer, scored, rows, y_test, arguments, errors)
@@ -135,7 +135,9 @@ def _fit_fold(context: FitContext, job: Job, store: Store | None) -> Fold:
         )
         if context.return_train_score:
             arguments = host.argument_rows(X, routed.score, train)
-            scored, rows = (Answers(model, X_train), None) if is_blind else (model, X_train())
+            scored, rows = (
+                (CachedPredictions(model, X_train), None) if is_blind else (model, X_train())
+            )
             scores = _score(context.scorer, scored, rows, y_train, arguments, errors)
             fold = replace(fold, train=scores)
     if errors.tracebacks:
@@ -150,7 +152,7 @@ def _routes(scorer: Any) -> bool:
     return get_config()["enable_metadata_routing"] and host.uses_own_score(scorer)
 
 
-def _prediction(responses: Responses | None, answers: Answers) -> Prediction | None:
+def _prediction(responses: Responses | None, answers: CachedPredictions) -> Prediction | None:
     """Without one the candidate stays out of the ensemble. Whether it fails is for the scorer."""
     with suppress(Exception):
         return responses.prediction(answers) if responses else None

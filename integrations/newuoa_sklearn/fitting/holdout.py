@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import spearmanr
 
-from newuoa_tune.tuner.dimensions import Mask
+from newuoa_tune.space.dimensions import Mask
 
 from ..candidates import Split, row_numbers
 

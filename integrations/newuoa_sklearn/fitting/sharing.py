@@ -17,12 +17,12 @@ from sklearn.base import is_classifier, is_regressor
 from sklearn.utils import _safe_indexing
 from sklearn.utils.validation import check_memory
 
-from newuoa_tune.tuner.space import Params, Space
+from newuoa_tune.space.space import Params, Space
 
 from .. import host
+from ..boosters import adapter_of
 from ..candidates import Candidate
 from ..estimators import is_pipeline, last_step, replace_part, walk
-from .boosters import adapter_of
 from .early_stopping import (
     Rounds,
     Stopping,
@@ -32,7 +32,7 @@ from .early_stopping import (
     fit_with_stopping,
     needs_validation_rows,
 )
-from .stores import Prepared, Store
+from .stores import PreparedRows, Store
 
 MOST_SETTINGS = 32  # of the leading steps; with more, a setting seldom comes twice
 _PIPELINES = ("sklearn.pipeline", "imblearn.pipeline")
@@ -185,8 +185,8 @@ class _TwoPartFit:
         is_related = (f"{name}__".startswith(p) or p.startswith(f"{name}__") for p in prefixes)
         return next((index for index, related in enumerate(is_related) if related), 0)
 
-    def _prepared(self, count: int, keys: Mapping[int, str]) -> Prepared:
-        def make() -> Prepared:
+    def _prepared(self, count: int, keys: Mapping[int, str]) -> PreparedRows:
+        def make() -> PreparedRows:
             done = max((other for other in keys if other < count), default=0)
             prepared = self._prepared(done, keys) if done else self._unprepared()
             for step in self._leading[done:count]:
@@ -195,15 +195,15 @@ class _TwoPartFit:
 
         return self._store.fetch(keys[count], make) if count in keys else make()
 
-    def _unprepared(self) -> Prepared:
+    def _unprepared(self) -> PreparedRows:
         data = self._data
         X, y, X_test = data.X(), host.private_copy(data.y), data.X_test and data.X_test()
         if self._held is None:
-            return Prepared((), X, y, None, X_test, 0.0)
+            return PreparedRows((), X, y, None, X_test, 0.0)
         training = _safe_indexing(X, self._train), _safe_indexing(y, self._train)
-        return Prepared((), *training, _safe_indexing(X, self._held), X_test, 0.0)
+        return PreparedRows((), *training, _safe_indexing(X, self._held), X_test, 0.0)
 
-    def _after(self, step: _Step, before: Prepared) -> Prepared:
+    def _after(self, step: _Step, before: PreparedRows) -> PreparedRows:
         if _is_skipped(step.estimator):
             return replace(before, steps=(*before.steps, step.estimator))
         start, X_held, X_test = time.perf_counter(), before.X_held, before.X_test
@@ -220,9 +220,9 @@ class _TwoPartFit:
             except Exception:  # scoring the whole pipeline will fail in the same way
                 X_test = None
         self._spent += (seconds := time.perf_counter() - start)
-        return Prepared((*before.steps, fitted), X, y, X_held, X_test, before.seconds + seconds)
+        return PreparedRows((*before.steps, fitted), X, y, X_held, X_test, before.seconds + seconds)
 
-    def _fit_last(self, prepared: Prepared) -> tuple[Any, Rounds]:
+    def _fit_last(self, prepared: PreparedRows) -> tuple[Any, Rounds]:
         last, own = self._last.estimator, dict(self._last.arguments["fit"])
         X, y, prefix = prepared.X, prepared.y, self._last.prefix
         if self._stopping is None:

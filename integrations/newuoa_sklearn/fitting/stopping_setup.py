@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from sklearn.base import is_classifier
 
-from newuoa_tune.tuner.misreadings import warn
+from newuoa_tune.space.warnings import warn
 
 from .. import host
+from ..boosters import Adapter, adapter_of
 from ..candidates import Split
 from ..estimators import predictors
-from .boosters import Adapter, adapter_of
 from .early_stopping import Stopping, needs_validation_rows, unprefixed
 from .holdout import has_time_order
 

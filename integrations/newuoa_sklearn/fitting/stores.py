@@ -24,7 +24,7 @@ if sys.platform != "win32":
 
 
 @dataclass(frozen=True)
-class Prepared:
+class PreparedRows:
     """A fold's rows after some leading steps of a pipeline."""
 
     steps: tuple[Any, ...]
@@ -38,14 +38,14 @@ class Prepared:
     seconds: float
     """What the steps took."""
 
-    def private(self) -> Prepared:
+    def private(self) -> PreparedRows:
         """With data that a later step may overwrite."""
         names = ("X", "y", "X_held", "X_test")
         return replace(self, **{name: host.private_copy(getattr(self, name)) for name in names})
 
 
 class Store(Protocol):
-    def fetch(self, key: str, make: Callable[[], Prepared]) -> Prepared:
+    def fetch(self, key: str, make: Callable[[], PreparedRows]) -> PreparedRows:
         """The entry for a key, with data of the caller's own. Callers with one key take turns."""
 
 
@@ -53,11 +53,11 @@ class MemoryStore:
     """For the threads of one process. `bound` is in bytes."""
 
     def __init__(self, bound: float) -> None:
-        self._room, self._entries = bound, dict[str, Prepared]()
+        self._room, self._entries = bound, dict[str, PreparedRows]()
         self._lock, self._turns = threading.Lock(), defaultdict[str, Any](threading.Lock)
         self._refused: set[str] = set()
 
-    def fetch(self, key: str, make: Callable[[], Prepared]) -> Prepared:
+    def fetch(self, key: str, make: Callable[[], PreparedRows]) -> PreparedRows:
         with self._lock:
             turn = self._turns[key]
         with turn:
@@ -69,7 +69,7 @@ class MemoryStore:
                 self._entries[key] = made
         return self._entries[key].private() if key in self._entries else make()
 
-    def _takes(self, made: Prepared) -> bool:
+    def _takes(self, made: PreparedRows) -> bool:
         """Not if the output is of a kind that cannot be copied, or of which the size is unknown."""
         if not all(map(host.can_copy, (made.X, made.y, made.X_held, made.X_test))):
             return False
@@ -89,7 +89,7 @@ class FolderStore:
     def __init__(self, folder: str, bound: float) -> None:
         self._folder, self._bound = Path(folder), bound
 
-    def fetch(self, key: str, make: Callable[[], Prepared]) -> Prepared:
+    def fetch(self, key: str, make: Callable[[], PreparedRows]) -> PreparedRows:
         path = self._folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.steps"
         refusal = path.with_suffix(".refused")
         with _turn(path.with_suffix(".lock")):
@@ -104,7 +104,7 @@ class FolderStore:
         except Exception:
             return make()
 
-    def _write(self, path: Path, made: Prepared) -> None:
+    def _write(self, path: Path, made: PreparedRows) -> None:
         pieces = parcels.pack(made)
         with _turn(self._folder / "size.lock"):
             used = sum(other.stat().st_size for other in self._folder.glob("*.steps"))

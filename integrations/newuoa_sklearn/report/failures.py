@@ -10,10 +10,10 @@ import numpy as np
 from sklearn.exceptions import FitFailedWarning
 
 from newuoa_tune.insight.sections import without_numbers
-from newuoa_tune.tuner.misreadings import warn
+from newuoa_tune.space.warnings import warn
 
 from ..candidates import Fold
-from ..run.standings import Standings
+from ..steering.standings import Standings
 
 _CAUSES_SHOWN = 5
 

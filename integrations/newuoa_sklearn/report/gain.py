@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from newuoa_tune.tuner.dimensions import Array
+from newuoa_tune.space.dimensions import Array
 
 from ..candidates import Split, row_numbers
 

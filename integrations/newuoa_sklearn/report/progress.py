@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 from tqdm import tqdm
 
-from ..run.standings import Standings
+from ..steering.standings import Standings
 
 Report = Callable[[Standings], None]
 

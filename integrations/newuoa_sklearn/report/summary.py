@@ -4,15 +4,18 @@ from __future__ import annotations
 
 from functools import partial
 
+import numpy as np
+
 from newuoa_tune.insight import sections
 from newuoa_tune.insight.display import Section, Summary
 from newuoa_tune.insight.importance import Importance, importance
+from newuoa_tune.tuner.history import Status
 
 from ..estimators import configured
 from ..result import Result
 from ..spaces.limits import accepts
 from .gain import candidates_differ
-from .verdict import verdict
+from .gain_report import verdict
 
 _STOPS = {
     "n_iter": "The budget of n_iter candidates is spent.",
@@ -71,7 +74,7 @@ def _setting(result: Result, best: int) -> Section:
 
 
 def _race(result: Result) -> list[str]:
-    if not (dropped := int(result.record.history.estimated.sum())):
+    if not (dropped := int(np.sum(result.record.history.status == Status.DROPPED))):
         return []
     made, most = result.table["n_folds"].sum(), len(result.params) * len(result.counted)
     return [f"The race dropped {dropped} of them early, and took {made} fits in place of {most}."]

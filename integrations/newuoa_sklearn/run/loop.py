@@ -9,15 +9,15 @@ from dataclasses import replace
 from functools import partial
 
 from ..candidates import Candidate, take_predictions
-from ..checkpoint.state import State
-from ..ensemble.library import Library
+from ..checkpoint.state import SearchState
+from ..ensemble.leader_predictions import LeaderPredictions
 from ..problem import Problem
 from ..report.failures import refuse_to_go_on
+from ..steering.proposals import Proposals
+from ..steering.race import Race, fold_sizes, stages
+from ..steering.standings import Standings
 from ..tasks import Batches, Task
-from .proposals import Proposals
-from .race import Race, fold_sizes, stages
 from .scheduler import Evaluation, Scheduler
-from .standings import Standings
 
 
 class Loop:
@@ -29,9 +29,9 @@ class Loop:
     def __init__(
         self,
         problem: Problem,
-        state: State,
+        state: SearchState,
         standings: Standings,
-        library: Library | None,
+        library: LeaderPredictions | None,
         scheduler: Scheduler,
         deadline: float,
     ) -> None:
@@ -109,9 +109,9 @@ class Loop:
         if (params := self._proposals.next(known, (c.params for c in others))) is None:
             self._stop = "exhausted"
             return False
-        is_own = problem.space.encode(params).tobytes() == problem.opening.own
+        is_own = problem.space.encode(params).tobytes() == problem.first_candidates.own
         blank = Candidate(
-            number, known, params, (), None, is_own and problem.opening.fits_untouched
+            number, known, params, (), None, is_own and problem.first_candidates.fits_untouched
         )
         # The summary measures the gain from the estimator's own settings, so those never race.
         races = problem.race and not is_own and self._window.rivals(number) > 1
@@ -147,7 +147,9 @@ class Loop:
         folds, predictions = take_predictions(list(map(evaluation.folds.get, range(count))))
         race = self._races.pop(number, None)
         candidate = replace(
-            self._blanks.pop(number), folds=folds, defeat=race.defeat(folds) if race else None
+            self._blanks.pop(number),
+            folds=folds,
+            drop_record=race.drop_record(folds) if race else None,
         )
         is_kept = False
         try:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..candidates import Candidate, row_numbers
 from ..ensemble.assembly import assemble
-from ..ensemble.library import Library, NoEnsemble
+from ..ensemble.leader_predictions import LeaderPredictions, NoEnsemble
 from ..estimators import configured
 from ..fitting.early_stopping import stopping_boosters
 from ..fitting.holdout import SHARE
@@ -26,7 +26,7 @@ _MOST_GROWTH = 1.5  # of the rounds, from the folds to all rows
 
 
 def final_model(
-    problem: Problem, best: Candidate, library: Library | None, root: Task
+    problem: Problem, best: Candidate, library: LeaderPredictions | None, root: Task
 ) -> tuple[FinalModel, list[str]]:
     """The model, and the warnings to give once the search has it."""
     context, doubts, fitted = problem.context, list[str](), dict[int, Any]()

@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from newuoa_tune.tuner.misreadings import warn
+from newuoa_tune.space.warnings import warn
 
 from ..candidates import DEATH, Candidate, take_predictions
-from ..checkpoint.state import State
-from ..ensemble.library import Library
+from ..checkpoint.state import SearchState
+from ..ensemble.leader_predictions import LeaderPredictions
 from ..estimators import unfitted_copy
 from ..fitting.early_stopping import stopping_boosters
 from ..problem import Problem
@@ -19,13 +19,13 @@ from ..report import failures
 from ..report.gain import fold_overlap
 from ..report.progress import progress_bar
 from ..result import Result
+from ..steering.standings import Standings
 from ..tasks import Task
 from ..workers.choice import open_workers
 from . import table
 from .loop import Loop
 from .refit import final_model
 from .scheduler import Evaluation, Scheduler
-from .standings import Standings
 
 _BASELINE = Candidate(-1, -1, {}, ())
 
@@ -33,7 +33,7 @@ _BASELINE = Candidate(-1, -1, {}, ())
 class Run:
     """However it ends, `result` holds all that it has found; None if no candidate finished."""
 
-    def __init__(self, problem: Problem, state: State) -> None:
+    def __init__(self, problem: Problem, state: SearchState) -> None:
         self._problem = problem = problem.resumed(state)
         self._state, self._folds = state, [list(range(len(state.splits)))]
         self._standings = Standings(
@@ -43,7 +43,7 @@ class Run:
             if candidate.number < problem.n_iter:
                 self._standings.add(candidate)
         size = problem.ensemble_size
-        self._library = Library(size, self._standings) if size > 1 else None
+        self._library = LeaderPredictions(size, self._standings) if size > 1 else None
         self.stop_reason = "error"
         self.result: Result | None = None
 
@@ -123,7 +123,7 @@ class Run:
         self._state.save_baseline(baseline := replace(_BASELINE, folds=folds))
         return baseline
 
-    def _restore_predictions(self, library: Library, scheduler: Scheduler) -> None:
+    def _restore_predictions(self, library: LeaderPredictions, scheduler: Scheduler) -> None:
         """After a resume, the leaders' predictions are in the checkpoint, or must be made again."""
         again = []
         for candidate in library.lacking():
@@ -146,7 +146,7 @@ def _result(problem: Problem, standings: Standings, stop_reason: str) -> Result 
     """All that needs no further fit and none of the user's code."""
     if not (candidates := standings.candidates):
         return None
-    context, start, baseline = problem.context, problem.opening, standings.baseline
+    context, start, baseline = problem.context, problem.first_candidates, standings.baseline
     sides = ["test", "train"] if context.return_train_score else ["test"]
     settings = list(map(problem.setting_of, candidates))
     results = table.tabulate(standings, settings, sides, problem.error_score, problem.race)

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from scipy.stats import rankdata
 
-from newuoa_tune.tuner.dimensions import Array, Mask
-from newuoa_tune.tuner.space import Params
+from newuoa_tune.space.dimensions import Array, Mask
+from newuoa_tune.space.space import Params
 
-from .standings import Standings
+from ..steering.standings import Standings
 
 Results = dict[str, Any]
 

@@ -8,13 +8,13 @@ from typing import Any
 
 from sklearn import get_config
 
-from newuoa_tune.tuner.dimensions import Categorical, Dimension, Real
-from newuoa_tune.tuner.misreadings import warn
-from newuoa_tune.tuner.space import Params, Space
+from newuoa_tune.space.dimensions import Categorical, Dimension, Real
+from newuoa_tune.space.space import Params, Space
+from newuoa_tune.space.warnings import warn
 
 from .. import host
+from ..boosters import adapter_of
 from ..estimators import configured, is_estimator, owner_of, settings_of
-from ..fitting.boosters import adapter_of
 from .starts import Subspace, steps_of
 
 _INSIDE = (0.5, 1e-3, 0.13, 0.37, 0.61, 0.89, 0.999)  # coordinates at which a range is tried

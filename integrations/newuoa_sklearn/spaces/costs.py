@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from newuoa_tune.tuner.dimensions import is_number
-from newuoa_tune.tuner.space import Params
+from newuoa_tune.space.dimensions import is_number
+from newuoa_tune.space.space import Params
 
+from ..boosters import adapter_of
 from ..estimators import predictors, settings_of
-from ..fitting.boosters import adapter_of
 from ..fitting.early_stopping import unprefixed
 from .families import family_of
 
@@ -24,7 +24,7 @@ _USUAL_COLUMNS = 30  # where the estimate needs a number of columns, and none is
 _ROUNDS_TIMES_RATE = 10  # at which a booster tends to stop early
 
 
-class _Settings:
+class _ModelSettings:
     """A model's numeric settings, under any of their names, on training data of some shape."""
 
     def __init__(self, model: Any, shape: tuple[float, float], arguments: Params) -> None:
@@ -50,7 +50,7 @@ class _Settings:
         return min(amount / whole if hasattr(value, "__index__") else amount, 1.0)
 
 
-def _boosting(s: _Settings, depth: float = math.inf, rounds: float = 100) -> float:
+def _boosting(s: _ModelSettings, depth: float = math.inf, rounds: float = 100) -> float:
     rounds = s("n_estimators max_iter", rounds)
     if s.stops_early:
         rounds = min(rounds, 20 + _ROUNDS_TIMES_RATE / s("learning_rate", 0.1))
@@ -62,7 +62,7 @@ def _boosting(s: _Settings, depth: float = math.inf, rounds: float = 100) -> flo
     return 50 + rounds * leaves**0.6 * (0.5 + 0.5 * columns) * (0.7 + 0.3 * rows)
 
 
-def _forest(s: _Settings) -> float:
+def _forest(s: _ModelSettings) -> float:
     rows = s.rows * s.share("max_samples", s.rows)
     leaves = min(rows / max(s("min_samples_leaf", 1), 1), s("max_leaf_nodes", math.inf))
     depth = min(math.log2(2 + leaves), s("max_depth", math.inf))
@@ -70,13 +70,13 @@ def _forest(s: _Settings) -> float:
     return s("n_estimators", 100) * (150_000 + work)  # each tree also takes a fixed time
 
 
-def _network(s: _Settings) -> float:
+def _network(s: _ModelSettings) -> float:
     widths = [s.columns, *np.ravel(s.values["hidden_layer_sizes"]), 10]
     weights = sum(float(a * b) for a, b in pairwise(widths))
     return s("max_iter", 200) * (weights + 1e6 / min(s("batch_size", 200), s.rows))
 
 
-_COSTS: dict[str, Callable[[_Settings], float]] = {
+_COSTS: dict[str, Callable[[_ModelSettings], float]] = {
     **dict.fromkeys(["LGBM", "HistGradientBoosting", "GradientBoosting"], _boosting),
     "XGB": lambda s: _boosting(s, depth=6),
     "CatBoost": lambda s: _boosting(s, depth=6, rounds=1000),
@@ -104,6 +104,8 @@ def estimated_cost(model: Any, shape: tuple[float, float], arguments: Params) ->
     """At least 1. `shape` is that of the training data, and `arguments` are those of `fit`."""
     try:
         known = ((key, part) for key, part in _formulas(model) if key)
-        return max(sum(_COSTS[key](_Settings(part, shape, arguments)) for key, part in known), 1.0)
+        return max(
+            sum(_COSTS[key](_ModelSettings(part, shape, arguments)) for key, part in known), 1.0
+        )
     except (ArithmeticError, TypeError, ValueError):  # of settings whose fits fail too
         return 1.0

@@ -8,7 +8,7 @@ auto-sklearn (Feurer and others), and Probst, Boulesteix and Bischl, "Tunability
 ranges is tried right after the estimator's own settings, so it should be a good setting too.
 
 A checkpoint of version 2 holds only digests of its ranges, and finds them again in this table. So
-when you change a range, keep the old knob after the new one, where it applies to no new search.
+when you change a range, keep the old one after the new one, where it applies to no new search.
 """
 
 from __future__ import annotations
@@ -18,29 +18,29 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from newuoa_tune.tuner.dimensions import Integer, Real
+from newuoa_tune.space.dimensions import Integer, Real
 
-from .site import Site
+from .located_model import LocatedModel
 
 
 @dataclass(frozen=True)
-class Knob:
+class ReadyRange:
     """A parameter to tune."""
 
     name: str
     """If the user has set an alias that overrides it, that alias is tuned."""
     values: Any
-    """Anything that a space takes, or a function that makes it from a `Site`."""
-    when: Callable[[Site], bool] = lambda site: True
+    """Anything that a space takes, or a function that makes it from a `LocatedModel`."""
+    when: Callable[[LocatedModel], bool] = lambda located: True
 
 
 @dataclass(frozen=True)
 class Family:
     library: str
     classes: str
-    knobs: Sequence[Knob]
+    ranges: Sequence[ReadyRange]
     defaults: Mapping[str, Any] = field(default_factory=dict)
-    """The number that None or a word stands for, or a function that estimates it from a `Site`.
+    """The number that None or a word stands for, or a function that estimates it from a `LocatedModel`.
     A booster's are known to its adapter."""
 
 
@@ -49,124 +49,124 @@ def _log(low: float, high: float, scale: float = 1.0) -> Real:
     return Real(float(f"{low * scale:.0e}"), float(f"{high * scale:.0e}"), log=True)
 
 
-def _count(low: int, high: int, rows_each: int) -> Callable[[Site], Integer]:
+def _count(low: int, high: int, rows_each: int) -> Callable[[LocatedModel], Integer]:
     """A count that stops where each would have fewer than so many training rows."""
     return lambda s: Integer(low, max(min(high, s.rows // rows_each), 2 * low), log=True)
 
 
-def _neighbours(s: Site) -> Integer:
+def _neighbours(s: LocatedModel) -> Integer:
     return Integer(1, max(min(100, s.rows // 3, s.least_rows), 1), log=True)
 
 
-def _gamma(s: Site) -> float:
+def _gamma(s: LocatedModel) -> float:
     return 1 / (s.columns * (1.0 if s["gamma"] == "auto" else s.variance))
 
 
-def _is_penalised(s: Site) -> bool:
+def _is_penalised(s: LocatedModel) -> bool:
     return s.get("penalty", "l2") is not None and s["C"] != math.inf and s["alpha"] != 0
 
 
-def _mixes_penalties(s: Site) -> bool:
+def _mixes_penalties(s: LocatedModel) -> bool:
     if s.get("penalty", "deprecated") != "deprecated":
         return s["penalty"] == "elasticnet"
     return _is_penalised(s) and 0 < (s["l1_ratio"] or 0) < 1
 
 
-def _impurity(s: Site) -> float:
+def _impurity(s: LocatedModel) -> float:
     return s.spread ** (1 if s["criterion"] == "absolute_error" else 2)
 
 
-def _feature_share(s: Site) -> float:
+def _feature_share(s: LocatedModel) -> float:
     count = {"sqrt": math.sqrt, "log2": math.log2}.get(s["max_features"], float)(s.columns)
     return max(count, 1) / s.columns
 
 
-def _has_trees(s: Site) -> bool:
+def _has_trees(s: LocatedModel) -> bool:
     return s["booster"] != "gblinear"
 
 
-def _bags(s: Site) -> bool:
+def _bags(s: LocatedModel) -> bool:
     """LightGBM's GOSS samples rows in its own way, and its forest has been told how."""
     return not {s["boosting_type"], s["data_sample_strategy"]} & {"goss", "rf"}
 
 
-def _penalty(s: Site) -> Real:
+def _penalty(s: LocatedModel) -> Real:
     """It is added to a leaf's sum of weights."""
     return _log(0.01, 100, s.weight)
 
 
-def _counts_rounds(s: Site) -> bool:
+def _counts_rounds(s: LocatedModel) -> bool:
     return not s.stops_early
 
 
 _RATE = _log(0.01, 0.3)
 _ROUNDS = Integer(30, 400, log=True)
 _ROW_SHARE, _COLUMN_SHARE = Real(0.5, 1), Real(0.3, 1)
-_CRITERION = Knob("criterion", ["gini", "entropy"], lambda s: s["criterion"] == "gini")
-_L1_RATIO = Knob("l1_ratio", Real(0.05, 0.95), _mixes_penalties)
+_CRITERION = ReadyRange("criterion", ["gini", "entropy"], lambda s: s["criterion"] == "gini")
+_L1_RATIO = ReadyRange("l1_ratio", Real(0.05, 0.95), _mixes_penalties)
 _KERNEL = [
-    Knob(
+    ReadyRange(
         "C",
         lambda s: _log(0.1, 1000, s.spread / s.weight),
         lambda s: s["kernel"] in ("rbf", "sigmoid"),
     ),
     # Other kernels are not bounded, and libsvm takes very long on large values.
-    Knob(
+    ReadyRange(
         "C",
         lambda s: _log(1e-3, 10, s.spread / max(s.variance, 1) / s.weight),
         lambda s: s["kernel"] == "linear",
     ),
-    Knob("C", lambda s: _log(0.01, 30, s.spread / s.weight)),
-    Knob(
+    ReadyRange("C", lambda s: _log(0.01, 30, s.spread / s.weight)),
+    ReadyRange(
         "gamma",
         lambda s: _log(0.003, 30, 1 / (s.columns * s.variance)),
         lambda s: s["kernel"] == "rbf",
     ),
-    Knob(
+    ReadyRange(
         "gamma",
         lambda s: _log(0.03, 2, 1 / (s.columns * s.mean_square)),
         lambda s: s["kernel"] in ("poly", "sigmoid"),
     ),
-    Knob("coef0", Real(0, 1), lambda s: s["kernel"] == "poly"),
-    Knob("epsilon", lambda s: _log(0.003, 1, s.spread)),
+    ReadyRange("coef0", Real(0, 1), lambda s: s["kernel"] == "poly"),
+    ReadyRange("epsilon", lambda s: _log(0.003, 1, s.spread)),
 ]
 _BOOSTED_TREES = [
-    Knob("max_depth", Integer(2, 10), _has_trees),
-    Knob(
+    ReadyRange("max_depth", Integer(2, 10), _has_trees),
+    ReadyRange(
         "min_child_weight",
         lambda s: _log(0.01, 10, s.weight * (1 if s.is_classifier else 10)),
         _has_trees,
     ),
-    Knob("subsample", _ROW_SHARE, _has_trees),
-    Knob("colsample_bytree", _COLUMN_SHARE, _has_trees),
-    Knob("reg_lambda", _log(0.01, 100), lambda s: not _has_trees(s)),
-    Knob("reg_lambda", _penalty),
+    ReadyRange("subsample", _ROW_SHARE, _has_trees),
+    ReadyRange("colsample_bytree", _COLUMN_SHARE, _has_trees),
+    ReadyRange("reg_lambda", _log(0.01, 100), lambda s: not _has_trees(s)),
+    ReadyRange("reg_lambda", _penalty),
 ]
 
-# Of knobs with one name, the first that applies counts. One that the class lacks is passed over.
+# Of ranges with one name, the first that applies counts. One that the class lacks is passed over.
 FAMILIES = [
     Family(
         "sklearn",
         "HistGradientBoostingClassifier HistGradientBoostingRegressor",
         [
-            Knob("learning_rate", _RATE),
-            Knob("max_iter", _ROUNDS, lambda s: s["early_stopping"] is not True),
-            Knob("max_leaf_nodes", _count(3, 256, 8)),
-            Knob("min_samples_leaf", _count(2, 100, 6)),
-            Knob("max_features", _COLUMN_SHARE),
-            Knob("l2_regularization", _penalty),
+            ReadyRange("learning_rate", _RATE),
+            ReadyRange("max_iter", _ROUNDS, lambda s: s["early_stopping"] is not True),
+            ReadyRange("max_leaf_nodes", _count(3, 256, 8)),
+            ReadyRange("min_samples_leaf", _count(2, 100, 6)),
+            ReadyRange("max_features", _COLUMN_SHARE),
+            ReadyRange("l2_regularization", _penalty),
         ],
     ),
     Family(
         "sklearn",
         "GradientBoostingClassifier GradientBoostingRegressor",
         [
-            Knob("learning_rate", _RATE),
-            Knob("n_estimators", _ROUNDS, lambda s: s["n_iter_no_change"] is None),
-            Knob("max_depth", Integer(1, 8)),
-            Knob("min_samples_leaf", _count(1, 100, 10)),
-            Knob("subsample", _ROW_SHARE),
-            Knob("max_features", Real(0.1, 1)),
+            ReadyRange("learning_rate", _RATE),
+            ReadyRange("n_estimators", _ROUNDS, lambda s: s["n_iter_no_change"] is None),
+            ReadyRange("max_depth", Integer(1, 8)),
+            ReadyRange("min_samples_leaf", _count(1, 100, 10)),
+            ReadyRange("subsample", _ROW_SHARE),
+            ReadyRange("max_features", Real(0.1, 1)),
         ],
         {"max_features": _feature_share},
     ),
@@ -174,10 +174,10 @@ FAMILIES = [
         "sklearn",
         "RandomForestClassifier RandomForestRegressor ExtraTreesClassifier ExtraTreesRegressor",
         [
-            Knob("max_features", lambda s: _log(min(0.1, s.columns**-0.5), 1)),
-            Knob("min_samples_leaf", _count(1, 100, 15)),
+            ReadyRange("max_features", lambda s: _log(min(0.1, s.columns**-0.5), 1)),
+            ReadyRange("min_samples_leaf", _count(1, 100, 15)),
             # With weights, this is a share of their sum, and not of the rows.
-            Knob(
+            ReadyRange(
                 "max_samples",
                 Real(0.4, 1),
                 lambda s: s["bootstrap"] and s.least_rows > 25 and s.weight == 1,
@@ -190,9 +190,9 @@ FAMILIES = [
         "sklearn",
         "DecisionTreeClassifier DecisionTreeRegressor",
         [
-            Knob("max_depth", Integer(2, 30, log=True)),
-            Knob("min_samples_leaf", _count(1, 200, 8)),
-            Knob(
+            ReadyRange("max_depth", Integer(2, 30, log=True)),
+            ReadyRange("min_samples_leaf", _count(1, 200, 8)),
+            ReadyRange(
                 "ccp_alpha",
                 lambda s: _log(1e-5, 0.03, _impurity(s)),
                 lambda s: s["criterion"] != "poisson",
@@ -205,8 +205,8 @@ FAMILIES = [
         "sklearn",
         "LinearSVC LinearSVR",
         [
-            Knob("C", lambda s: _log(1e-4, 100, s.spread / s.weight)),
-            Knob("epsilon", lambda s: _log(0.003, 1, s.spread)),
+            ReadyRange("C", lambda s: _log(1e-4, 100, s.spread / s.weight)),
+            ReadyRange("epsilon", lambda s: _log(0.003, 1, s.spread)),
         ],
     ),
     Family(
@@ -214,12 +214,12 @@ FAMILIES = [
         "LogisticRegression",
         [
             # From scikit-learn 1.10, alpha is 1 / C.
-            Knob(
+            ReadyRange(
                 "C",
                 lambda s: _log(1e-4, 1e4, 1 / s.weight),
                 lambda s: _is_penalised(s) and s["C"] != "deprecated",
             ),
-            Knob(
+            ReadyRange(
                 "alpha",
                 lambda s: _log(1e-4, 1e4, s.weight),
                 lambda s: _is_penalised(s) and s["C"] == "deprecated",
@@ -231,7 +231,7 @@ FAMILIES = [
         "sklearn",
         "Ridge RidgeClassifier",
         [
-            Knob(
+            ReadyRange(
                 "alpha",
                 lambda s: _log(1e-4 * min(s.variance, 1), 30 * s.rows * s.variance, s.weight),
             )
@@ -241,7 +241,7 @@ FAMILIES = [
         "sklearn",
         "Lasso ElasticNet",
         [
-            Knob(
+            ReadyRange(
                 "alpha",
                 lambda s: _log(1e-4 * min(s.variance, 1) ** 0.5, 2 * s.variance**0.5, s.spread),
             ),
@@ -252,14 +252,14 @@ FAMILIES = [
         "sklearn",
         "SGDClassifier SGDRegressor",
         [
-            Knob("alpha", _log(1e-7, 1), _is_penalised),
+            ReadyRange("alpha", _log(1e-7, 1), _is_penalised),
             _L1_RATIO,
-            Knob(
+            ReadyRange(
                 "eta0",
                 lambda s: _log(0.01, 5, s["eta0"]),
                 lambda s: s["learning_rate"] != "optimal" and s["eta0"] > 0,
             ),
-            Knob(
+            ReadyRange(
                 "epsilon",
                 lambda s: _log(0.01, 2, s.spread),
                 lambda s: s["loss"] == "huber" or "epsilon" in s["loss"],
@@ -270,9 +270,9 @@ FAMILIES = [
         "sklearn",
         "KNeighborsClassifier KNeighborsRegressor",
         [
-            Knob("n_neighbors", _neighbours),
-            Knob("weights", ["uniform", "distance"], lambda s: s["weights"] == "uniform"),
-            Knob(
+            ReadyRange("n_neighbors", _neighbours),
+            ReadyRange("weights", ["uniform", "distance"], lambda s: s["weights"] == "uniform"),
+            ReadyRange(
                 "p",
                 [1, 2],
                 lambda s: (s["metric"], s["p"], s["metric_params"]) == ("minkowski", 2, None),
@@ -283,20 +283,20 @@ FAMILIES = [
         "sklearn",
         "MLPClassifier MLPRegressor",
         [
-            Knob(
+            ReadyRange(
                 "hidden_layer_sizes",
                 lambda s: (Integer(16, 256, log=True),) * s.layers,
                 lambda s: s.layers > 0,
             ),
-            Knob("alpha", _log(1e-5, 10)),
-            Knob("learning_rate_init", _log(3e-4, 0.1), lambda s: s["solver"] == "adam"),
+            ReadyRange("alpha", _log(1e-5, 10)),
+            ReadyRange("learning_rate_init", _log(3e-4, 0.1), lambda s: s["solver"] == "adam"),
             # Plain steps diverge on a squared error.
-            Knob(
+            ReadyRange(
                 "learning_rate_init",
                 lambda s: _log(1e-4, 0.3 if s.is_classifier else 1e-3),
                 lambda s: s["solver"] == "sgd",
             ),
-            Knob("activation", ["relu", "tanh"], lambda s: s["activation"] == "relu"),
+            ReadyRange("activation", ["relu", "tanh"], lambda s: s["activation"] == "relu"),
         ],
     ),
     # The share of features to keep has no sensible default, so it is tuned unless the user set it.
@@ -304,7 +304,7 @@ FAMILIES = [
         "sklearn",
         "SelectPercentile",
         [
-            Knob(
+            ReadyRange(
                 "percentile",
                 lambda s: Integer(min(max(10, 100 // s.columns + 1), 100), 100),
                 lambda s: s["percentile"] == 10,
@@ -315,14 +315,14 @@ FAMILIES = [
         "lightgbm",
         "LGBMClassifier LGBMRegressor",
         [
-            Knob("learning_rate", _RATE),
-            Knob("n_estimators", _ROUNDS, _counts_rounds),
-            Knob("num_leaves", _count(3, 256, 8)),
-            Knob("min_child_samples", _count(2, 100, 6)),
-            Knob("subsample", _ROW_SHARE, _bags),
-            Knob("subsample_freq", [1], lambda s: _bags(s) and not s["subsample_freq"]),
-            Knob("colsample_bytree", _COLUMN_SHARE),
-            Knob("reg_lambda", _penalty),
+            ReadyRange("learning_rate", _RATE),
+            ReadyRange("n_estimators", _ROUNDS, _counts_rounds),
+            ReadyRange("num_leaves", _count(3, 256, 8)),
+            ReadyRange("min_child_samples", _count(2, 100, 6)),
+            ReadyRange("subsample", _ROW_SHARE, _bags),
+            ReadyRange("subsample_freq", [1], lambda s: _bags(s) and not s["subsample_freq"]),
+            ReadyRange("colsample_bytree", _COLUMN_SHARE),
+            ReadyRange("reg_lambda", _penalty),
         ],
     ),
     Family("xgboost", "XGBRFClassifier XGBRFRegressor", _BOOSTED_TREES),
@@ -330,8 +330,8 @@ FAMILIES = [
         "xgboost",
         "XGBClassifier XGBRegressor",
         [
-            Knob("learning_rate", _RATE),
-            Knob("n_estimators", _ROUNDS, _counts_rounds),
+            ReadyRange("learning_rate", _RATE),
+            ReadyRange("n_estimators", _ROUNDS, _counts_rounds),
             *_BOOSTED_TREES,
         ],
     ),
@@ -339,11 +339,11 @@ FAMILIES = [
         "catboost",
         "CatBoostClassifier CatBoostRegressor",
         [
-            Knob("learning_rate", _RATE),
-            Knob("iterations", Integer(100, 1000, log=True), _counts_rounds),
-            Knob("depth", Integer(3, 8)),
-            Knob("l2_leaf_reg", _log(0.3, 30)),
-            Knob("random_strength", Real(0, 2)),
+            ReadyRange("learning_rate", _RATE),
+            ReadyRange("iterations", Integer(100, 1000, log=True), _counts_rounds),
+            ReadyRange("depth", Integer(3, 8)),
+            ReadyRange("l2_leaf_reg", _log(0.3, 30)),
+            ReadyRange("random_strength", Real(0, 2)),
         ],
     ),
 ]

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import Any
 
-from newuoa_tune.tuner.dimensions import is_number
+from newuoa_tune.space.dimensions import is_number
 
 from .. import host
+from ..boosters import adapter_of
 from ..estimators import owner_of
-from ..fitting.boosters import adapter_of
 
 _COUNT_OR_SHARE = {"max_features", "max_samples", "min_samples_leaf", "min_samples_split"}
 _AT_MOST_COLUMNS = {"k", "max_features", "n_components", "n_features_to_select"}

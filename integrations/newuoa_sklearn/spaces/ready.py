@@ -10,14 +10,14 @@ from typing import Any
 
 from sklearn.base import is_classifier, is_regressor
 
-from newuoa_tune.tuner.dimensions import Categorical, Integer, is_number
-from newuoa_tune.tuner.space import Params
+from newuoa_tune.space.dimensions import Categorical, Integer, is_number
+from newuoa_tune.space.space import Params
 
+from ..boosters import adapter_of
 from ..estimators import is_estimator
-from ..fitting.boosters import adapter_of
 from ..host import count_rows
 from .families import Family, family_of
-from .site import Site
+from .located_model import LocatedModel
 
 
 def default_space(estimator: Any, X: Any, y: Any = None, **params: Any) -> Params:
@@ -54,7 +54,7 @@ def default_space(estimator: Any, X: Any, y: Any = None, **params: Any) -> Param
     >>> default_space(KNeighborsClassifier(), *load_iris(return_X_y=True))["n_neighbors"]
     Integer(low=1, high=40, log=True, step=1)
     """
-    return ready_made(Site(estimator, X, y, count_rows(X) // 2, params)).space
+    return ready_made(LocatedModel(estimator, X, y, count_rows(X) // 2, params)).space
 
 
 @dataclass(frozen=True)
@@ -66,66 +66,73 @@ class ReadyMade:
     """What the estimator's own settings amount to on this data, where they are not numbers."""
 
 
-def ready_made(root: Site, recorded: Params | None = None) -> ReadyMade:
+def ready_made(root: LocatedModel, recorded: Params | None = None) -> ReadyMade:
     """The space of an estimator, or the one that a checkpoint has `recorded` for it."""
     if not is_estimator(root.model):
         raise ValueError(f"estimator must be an instance, such as SVC(); got {root.model!r}.")
     found = list(_known(root))
-    if not any(is_classifier(site.model) or is_regressor(site.model) for site, _ in found):
+    if not any(is_classifier(located.model) or is_regressor(located.model) for located, _ in found):
         raise _unknown(root)
     made = ReadyMade({}, {})
-    for site, family in found:
-        for knob in family.knobs:
-            key = site.prefix + (name := site.name_in_use(knob.name))
-            if name not in site.settings or key in made.space or not knob.when(site):
+    for located, family in found:
+        for ready_range in family.ranges:
+            key = located.prefix + (name := located.name_in_use(ready_range.name))
+            if name not in located.settings or key in made.space or not ready_range.when(located):
                 continue
-            made.space[key] = _widened(_dimension(_value(knob.values, site)), site, name)
-            if not is_number(site[name]) and (meaning := _meaning(site, family, name)) is not None:
+            made.space[key] = _widened(
+                _dimension(_value(ready_range.values, located)), located, name
+            )
+            if (
+                not is_number(located[name])
+                and (meaning := _meaning(located, family, name)) is not None
+            ):
                 made.meanings[key] = meaning
     # A file of another estimator is refused for that, and not for the names in its space.
-    names = {site.prefix + name for site, _ in found for name in site.settings}
+    names = {located.prefix + name for located, _ in found for name in located.settings}
     if recorded and recorded.keys() <= names:
         return ReadyMade(recorded, {k: v for k, v in made.meanings.items() if k in recorded})
     return made
 
 
-def possible_ranges(root: Site) -> Iterator[tuple[str, Any]]:
+def possible_ranges(root: LocatedModel) -> Iterator[tuple[str, Any]]:
     """Each name and range that a release may have chosen, whether or not it applies today."""
-    for site, family in _known(replace(root, fit_params={})):
-        adapter = adapter_of(site.model)
-        for knob in family.knobs:
-            for name in adapter.names_of(knob.name) if adapter else [knob.name]:
+    for located, family in _known(replace(root, fit_params={})):
+        adapter = adapter_of(located.model)
+        for ready_range in family.ranges:
+            for name in adapter.names_of(ready_range.name) if adapter else [ready_range.name]:
                 with suppress(TypeError, ValueError):
-                    values = _dimension(_value(knob.values, site))
-                    yield site.prefix + name, _widened(values, site, name)
+                    values = _dimension(_value(ready_range.values, located))
+                    yield located.prefix + name, _widened(values, located, name)
 
 
-def _meaning(site: Site, family: Family, name: str) -> Any:
-    if adapter := adapter_of(site.model):
-        return adapter.default(site.model, name, site.y, site.least_rows)
-    return _value(family.defaults.get(name), site)
+def _meaning(located: LocatedModel, family: Family, name: str) -> Any:
+    if adapter := adapter_of(located.model):
+        return adapter.default(located.model, name, located.y, located.least_rows)
+    return _value(family.defaults.get(name), located)
 
 
-def _known(site: Site) -> Iterator[tuple[Site, Family]]:
-    if (family := family_of(site.model)) is not None:
-        yield site, family
-    elif site.prefix == "" or not site.is_transformer:  # a selector's own model is not the model
-        for inner in site.inner():
+def _known(located: LocatedModel) -> Iterator[tuple[LocatedModel, Family]]:
+    if (family := family_of(located.model)) is not None:
+        yield located, family
+    elif (
+        located.prefix == "" or not located.is_transformer
+    ):  # a selector's own model is not the model
+        for inner in located.inner():
             yield from _known(inner)
 
 
-def _value(entry: Any, site: Site) -> Any:
-    return entry(site) if callable(entry) else entry
+def _value(entry: Any, located: LocatedModel) -> Any:
+    return entry(located) if callable(entry) else entry
 
 
 def _dimension(values: Any) -> Any:
     return Categorical(values) if isinstance(values, list) else values
 
 
-def _widened(values: Any, site: Site, name: str) -> Any:
+def _widened(values: Any, located: LocatedModel, name: str) -> Any:
     """A range that reaches a value which the user has chosen."""
-    argument = inspect.signature(type(site.model).__init__).parameters.get(name)
-    own = site.settings.get(name)
+    argument = inspect.signature(type(located.model).__init__).parameters.get(name)
+    own = located.settings.get(name)
     if isinstance(values, tuple) and isinstance(own, tuple | list):
         return tuple(map(_reaching, values, own))
     is_chosen = argument is None or not is_number(own) or own != argument.default
@@ -143,11 +150,11 @@ def _reaching(values: Any, own: Any) -> Any:
     return replace(values, low=min(values.low, own), high=max(values.high, own))
 
 
-def _unknown(site: Site) -> ValueError:
-    while inner := list(site.inner()):
-        site = inner[-1]
+def _unknown(located: LocatedModel) -> ValueError:
+    while inner := list(located.inner()):
+        located = inner[-1]
     numbers = {
-        name: value for name, value in site.settings.items() if is_number(value) and value > 0
+        name: value for name, value in located.settings.items() if is_number(value) and value > 0
     }
     name = next(iter(numbers), "name")
     value = numbers.get(name, 1.0)
@@ -157,8 +164,8 @@ def _unknown(site: Site) -> ValueError:
         else f"Real({value / 10:g}, {value * 10:g}, log=True)"
     )
     return ValueError(
-        f"There is no ready-made space for {type(site.model).__name__}, so space cannot be 'auto'. "
-        f"Write one, as in NewuoaSearchCV(estimator, space={{'{site.prefix}{name}': {ends}}}), "
+        f"There is no ready-made space for {type(located.model).__name__}, so space cannot be 'auto'. "
+        f"Write one, as in NewuoaSearchCV(estimator, space={{'{located.prefix}{name}': {ends}}}), "
         "with Real and Integer from newuoa_tune, or lists of choices. Its parameters are "
-        f"{[site.prefix + name for name in site.settings]}."
+        f"{[located.prefix + name for name in located.settings]}."
     )

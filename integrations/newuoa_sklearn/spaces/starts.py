@@ -7,14 +7,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from newuoa_tune.tuner.dimensions import Categorical, Dimension, Integer, is_number
-from newuoa_tune.tuner.initial import complete
-from newuoa_tune.tuner.rule import Rule
-from newuoa_tune.tuner.space import Params, Space
+from newuoa_tune.space.dimensions import Categorical, Dimension, Integer, is_number
+from newuoa_tune.space.feasibility import FeasibilityRule
+from newuoa_tune.space.initial_points import complete
+from newuoa_tune.space.space import Params, Space
 
-from ..checkpoint.reading import digest
+from ..boosters import adapter_of
+from ..digests.version1 import digest
 from ..estimators import configured, owner_of
-from ..fitting.boosters import adapter_of
 from .limits import tells_kinds_apart
 from .ready import ReadyMade
 
@@ -24,7 +24,7 @@ Training = tuple[Any, int]
 
 
 @dataclass(frozen=True)
-class Opening:
+class FirstCandidates:
     points: list[Params]
     """In the order in which they are tried."""
     own: bytes | None
@@ -35,14 +35,14 @@ class Opening:
     """Whether those are fitted in place of the stand-in, which then only the tuner sees."""
 
 
-def opening(
+def first_candidates(
     estimator: Any,
     space: Space,
     given: Sequence[Any] | None,
-    rule: Rule | None,
+    rule: FeasibilityRule | None,
     ready: ReadyMade | None,
     training: Training,
-) -> Opening:
+) -> FirstCandidates:
     """The estimator's own settings fill the gaps of the user's points, and follow them.
 
     With a ready-made space they come first, so that no budget is too small for them. What the
@@ -66,7 +66,7 @@ def opening(
         numbers = {name: value for name, value in untouched.items() if is_number(value)}
         own = own if rule.accepts(own | numbers) else None
     ours = [] if own is None else [own]
-    return Opening(
+    return FirstCandidates(
         ours + points if ready else points + ours,
         None if own is None else space.encode(own).tobytes(),
         untouched,

@@ -20,14 +20,14 @@ from joblib.parallel import BatchedCalls, LokyBackend, MultiprocessingBackend
 from ..fitting.fold import FitContext, Job
 from ..fitting.stores import MemoryStore
 from .pool import Runner, WorkerDied, settled
-from .shipping import ScratchFolder, Settings, packed, run_packed
+from .shipping import ProcessSettings, ScratchFolder, packed, run_packed
 
 
 class InlineRunner(Runner):
     """Makes a fit when the search waits for it."""
 
     def __init__(self, context: FitContext) -> None:
-        self._context, self._settings = context, Settings()
+        self._context, self._settings = context, ProcessSettings()
         self._store = MemoryStore(self._settings.bound)
         self._next: tuple[Job, Future[Any]] | None = None
 
@@ -48,7 +48,7 @@ class JoblibRunner(Runner):
     """Threads share the data and the fitted steps in memory, and local processes in files."""
 
     def __init__(self, context: FitContext, n_jobs: int | None, count: int, ahead: int) -> None:
-        self._context, self._settings, self.count = context, Settings(), count
+        self._context, self._settings, self.count = context, ProcessSettings(), count
         self._parallel = Parallel(n_jobs)
         self._backend = backend = self._parallel._backend
         self._uses_threads = bool(getattr(backend, "uses_threads", False))

@@ -11,7 +11,7 @@ from typing import Any
 from joblib import effective_n_jobs
 from joblib.parallel import LokyBackend, SequentialBackend, eval_expr, get_active_backend
 
-from newuoa_tune.tuner.misreadings import warn
+from newuoa_tune.space.warnings import warn
 
 from ..fitting.fold import FitContext, Job
 from .backend import InlineRunner, JoblibRunner
@@ -89,10 +89,12 @@ def _runner(context: FitContext, options: WorkerOptions, suspects: Container[int
         else JoblibRunner(context, n_jobs, count, options.capacity)
     )
     is_exposed = count == 1 or getattr(backend, "uses_threads", False)
-    return _Shield(runner, context, suspects, threads) if suspects and is_exposed else runner
+    return (
+        _SuspectIsolator(runner, context, suspects, threads) if suspects and is_exposed else runner
+    )
 
 
-class _Shield(Runner):
+class _SuspectIsolator(Runner):
     """Moves the suspects out of the search's own process, and all fits once one has killed."""
 
     def __init__(

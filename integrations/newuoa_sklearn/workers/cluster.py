@@ -23,7 +23,7 @@ from .. import parcels
 from ..fitting.fold import FitContext, Job
 from ..fitting.stores import FolderStore
 from .pool import DataLost, Runner, WorkerDied, settled
-from .shipping import Settings, packed
+from .shipping import ProcessSettings, packed
 
 
 class DaskRunner(Runner):
@@ -31,7 +31,7 @@ class DaskRunner(Runner):
 
     def __init__(self, context: FitContext, backend: Any, count: int) -> None:
         self._context, self._backend, self._client = context, backend, backend.client
-        self._settings, self._folder = Settings(), f"newuoa-tune-{uuid.uuid4().hex}"
+        self._settings, self._folder = ProcessSettings(), f"newuoa-tune-{uuid.uuid4().hex}"
         self.count = self.capacity = count
         self._data: list[Any] | None = None
         self._scattered = dict(backend.data_futures)

@@ -25,7 +25,7 @@ from .. import parcels
 from ..fitting.fold import FitContext, Job
 from ..fitting.stores import FolderStore
 from .pool import FitEnded, Runner
-from .shipping import ScratchFolder, Settings, opened, packed
+from .shipping import ProcessSettings, ScratchFolder, opened, packed
 
 _THREAD_LIMITS = (
     *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS"),
@@ -41,7 +41,7 @@ class IsolatedRunner(Runner):
         self, context: FitContext, count: int, timeout: float | None, threads: int | None
     ) -> None:
         self.count = self.capacity = count
-        self._settings, self._timeout = Settings(), timeout
+        self._settings, self._timeout = ProcessSettings(), timeout
         self._folder = ScratchFolder(context)
         share = str(max(cpu_count() // count, 1))
         limits = {name: os.environ.get(name, share) for name in _THREAD_LIMITS if count > 1}

@@ -26,7 +26,7 @@ _opened: dict[str, FitContext] = {}  # in a worker, by folder
 
 
 @dataclass(frozen=True)
-class Settings:
+class ProcessSettings:
     """scikit-learn's configuration and the warning filters, as the search found them."""
 
     config: dict[str, Any] = field(default_factory=get_config)
@@ -74,7 +74,7 @@ class ScratchFolder:
             resource_tracker.unregister(self.path, "folder")
 
 
-def packed(job: Job, settings: Settings) -> bytes:
+def packed(job: Job, settings: ProcessSettings) -> bytes:
     return parcels.cloudpickle.dumps((job, settings))
 
 

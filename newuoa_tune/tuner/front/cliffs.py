@@ -11,7 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..dimensions import Array, Mask
+from newuoa_tune.space.dimensions import Array, Mask
+
 from ..history import History
 
 _HUGE = 1e150

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..dimensions import Array, Indices, Mask
+from newuoa_tune.space.dimensions import Array, Indices, Mask
+
 from ..history import History
 
 _BLOCK = 128  # rows that are compared at once, which bounds the memory

@@ -12,7 +12,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtri
 
-from ..dimensions import Array
+from newuoa_tune.space.dimensions import Array
+
 from .dominance import non_dominated
 
 _RAYS = 96

@@ -8,15 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from newuoa_tune.space.dimensions import Array
+from newuoa_tune.space.sampling import scatter
+
 from ..base_proposer import BaseProposer, count_known, prior_rows
 from ..candidates import along_edge, candidates
-from ..design import scatter
-from ..dimensions import Array
 from ..history import History
-from ..prior import Prior
+from ..model.prior import Prior
 from .cliffs import without_cliffs
 from .gains import Measure, closeness, dominated_volume, random_rays
-from .surrogate import FrontEvidence, FrontSurrogate
+from .surrogate import FrontSurrogate, ModelledFront
 
 _RADIUS_PER_TRIAL = 0.1  # the centre moves along the front, so the region opens and stays open
 _STEP_ITERATIONS = 8  # the ends of a front lie on many bounds at once, which takes more of them
@@ -73,7 +74,7 @@ class FrontProposer(BaseProposer):
             if not self._has_contrast(earlier):
                 return {}
             middle = np.ones((1, history.n_objectives))
-            evidence = FrontEvidence(
+            evidence = ModelledFront(
                 self._features, without_cliffs(earlier), self.noise, closeness, middle
             )
             self._priors = {rows.stop: evidence.fit_priors()}

@@ -7,13 +7,14 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import ndtri
 
-from ..dimensions import Array
-from ..features import Features
+from newuoa_tune.space.dimensions import Array
+
 from ..history import History
-from ..losses import LossScale
-from ..model import Model, Quadratics
-from ..prior import Prior
-from ..surrogate import WINDOW, LocalModels, Neighbourhood, contenders
+from ..model.features import Features
+from ..model.loss_scale import LossScale
+from ..model.prior import Prior
+from ..model.regression import Quadratics, RegressionModel
+from ..model.surrogate import WINDOW, LocalModels, Neighbourhood, contenders
 from .gains import Measure, ReferenceBox, above_floors, log_gain
 
 # All of an objective's range counts on a front, so its scale is flatter than a lone loss's.
@@ -24,7 +25,7 @@ _EVENNESS = 4.0  # of the weights in a step's sum of objectives; they follow Dir
 _CAUTION = 3.0  # the gain is optimistic, and never used up where no trial is usable
 
 
-class FrontEvidence(Neighbourhood):
+class ModelledFront(Neighbourhood):
     """The trials that the models see, around the one that scores highest on the first ray.
 
     The history needs a trial that succeeded. Objectives that have not varied are left out.
@@ -63,7 +64,7 @@ class FrontEvidence(Neighbourhood):
         return dict(zip(self._objectives, map(self.fit, self._samples), strict=True))
 
 
-class FrontSurrogate(FrontEvidence, LocalModels):
+class FrontSurrogate(ModelledFront, LocalModels):
     """One model for each objective. A prior is fitted for any that `priors` lacks."""
 
     def __init__(
@@ -78,7 +79,7 @@ class FrontSurrogate(FrontEvidence, LocalModels):
     ) -> None:
         super().__init__(features, history, noise, measure, rays)
         self._models = [
-            Model(sample, priors.get(objective) or self.fit(sample))
+            RegressionModel(sample, priors.get(objective) or self.fit(sample))
             for objective, sample in zip(self._objectives, self._samples, strict=True)
         ]
         self._fit_limits()

@@ -1,0 +1,1 @@
+"""The space, its conditions and its repeated settings, as the trials reveal them."""

@@ -1,0 +1,143 @@
+"""CatBoost's names and conventions."""
+
+from __future__ import annotations
+
+import sys
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from sklearn.base import is_classifier
+
+from newuoa_tune.space.dimensions import Array
+from newuoa_tune.space.space import Params
+
+from .adapter import Adapter, Validation, by_classes, is_on, limits
+
+_ALIASES = (
+    "learning_rate eta",
+    "border_count max_bin",
+    "depth max_depth",
+    "rsm colsample_bylevel",
+    "random_seed random_state",
+    "l2_leaf_reg reg_lambda",
+    "iterations n_estimators num_boost_round num_trees",
+    "od_wait early_stopping_rounds",
+    "custom_metric custom_loss",
+    "max_leaves num_leaves",
+    "min_data_in_leaf min_child_samples",
+    "loss_function objective",
+)
+_DEFAULTS = {
+    **{"learning_rate": 0.03, "iterations": 1000, "depth": 6, "l2_leaf_reg": 3},
+    **dict.fromkeys(["random_strength", "bagging_temperature", "rsm"], 1),
+    **{"subsample": 0.8, "border_count": 254},
+}
+_LIMITS = limits(
+    shares="learning_rate subsample rsm",
+    counts="iterations min_data_in_leaf leaf_estimation_iterations",
+    amounts="l2_leaf_reg random_strength bagging_temperature scale_pos_weight",
+) | {"depth": (1, 16), "border_count": (1, 65535)}
+_METRICS = {
+    "accuracy": "Accuracy",
+    "balanced_accuracy": ("BalancedAccuracy", "Accuracy"),  # the latter with the class weights
+    "log_loss": ("Logloss", "MultiClass"),
+    "roc_auc": ("AUC", None),
+    "average_precision": ("PRAUC", None),
+    "f1": ("F1", None),
+    "matthews_corrcoef": "MCC",
+    "brier_score_loss": ("BrierScore", None),
+    "mean_squared_error": "RMSE",
+    "mean_absolute_error": "MAE",
+    "median_absolute_error": "MedianAbsoluteError",
+}
+_PLAIN_LOSSES = (None, "Logloss", "MultiClass", "RMSE", "MAE", "Huber")  # any metric above suits
+_COLUMN_LISTS = ("cat_features", "text_features", "embedding_features")
+_CLASS_WEIGHTS = ("class_weights", "auto_class_weights", "scale_pos_weight")
+_DETECTOR = ("od_type", "od_pval", "use_best_model", "eval_fraction")
+_SETS_THE_RATE = ("iterations", "loss_function", "l2_leaf_reg", "leaf_estimation_method")
+
+
+class CatBoostAdapter(Adapter):
+    library = "catboost"
+    aliases = _ALIASES
+    limits = _LIMITS
+    defaults = _DEFAULTS
+    validation_data = ("eval_set", "eval_fraction")
+    queries = "group_id"
+    hides_unset_parameters = True
+
+    def default(self, model: Any, name: str, y: Any, rows: int) -> float | None:
+        if name in self.names_of("learning_rate") and y is not None:
+            with suppress(Exception):  # the usual default will do for a first candidate
+                return self._automatic_rate(model, np.asarray(y), rows)
+        return super().default(model, name, y, rows)
+
+    def _automatic_rate(self, model: Any, y: Any, rows: int) -> float:
+        """CatBoost picks a rate from the rows, the rounds and the loss. One round reveals it."""
+        own, catboost = model.get_params(), sys.modules["catboost"]
+        classes = len(np.unique(y)) if is_classifier(model) else 0
+        settings = {"loss_function": {0: "RMSE", 2: "Logloss"}.get(classes, "MultiClass")}
+        settings |= {n: self.read(own, n) for n in _SETS_THE_RATE if self.name_in_use(own, n)}
+        probe = catboost.CatBoost(settings | {"allow_writing_files": False, "thread_count": 1})
+        pool = catboost.Pool(np.arange(rows)[:, None], np.arange(rows) % max(classes, 2))
+        validation = pool if self.stops_early(model, {}) else None
+        probe.fit(pool, eval_set=validation, silent=True, callbacks=[_FirstRoundOnly()])
+        return float(f"{probe.learning_rate_:.6g}")
+
+    def cloneable(self, settings: Params) -> Params:
+        """CatBoost hands out copies of its lists, which `clone` takes for a fault."""
+        names = (*_COLUMN_LISTS, "class_weights", "class_names", "ignored_features")
+        return settings | {
+            n: tuple(settings[n]) for n in names if isinstance(settings.get(n), list)
+        }
+
+    def is_asked_to_stop(self, model: Any, arguments: Params) -> bool:
+        given = model.get_params() | arguments
+        is_detecting = given.get("od_type") == "Iter" or is_on(given.get("od_pval"))
+        return (
+            is_detecting
+            or is_on(given.get("use_best_model"))
+            or super().is_asked_to_stop(model, arguments)
+        )
+
+    def weighs_validation_classes(self, model: Any) -> bool:
+        settings = model.get_params()
+        return any(settings.get(name) is not None for name in _CLASS_WEIGHTS)
+
+    def class_weights(self, model: Any, y: Any, y_train: Any) -> Array | None:
+        return None
+
+    def switch_stopping_off(self, model: Any, arguments: Params, rounds: int | None) -> Params:
+        for name in _DETECTOR:
+            self.unset(model, name)
+        arguments = super().switch_stopping_off(model, arguments, rounds)
+        return {name: value for name, value in arguments.items() if name not in _DETECTOR}
+
+    def unset(self, model: Any, name: str) -> None:
+        """`set_params` can neither remove a parameter nor change a fitted model."""
+        model._init_params.pop(name, None)
+        model._canonized_params = None
+
+    def validation_arguments(
+        self, model: Any, y_train: Any, own: Params, validation: Validation
+    ) -> tuple[Params, Any]:
+        given, held = model.get_params() | own, validation.arguments
+        options = {name: given[name] for name in _COLUMN_LISTS if name in given}
+        per_row = ("baseline", "group_id", "group_weight", "subgroup_id")
+        options |= {name: held[name] for name in per_row if name in held}
+        pool = sys.modules["catboost"].Pool(
+            validation.X, validation.y, weight=validation.weights, **options
+        )
+        loss = self.read(given, "loss_function")
+        is_plain = (loss.partition(":")[0] if isinstance(loss, str) else loss) in _PLAIN_LOSSES
+        metric = by_classes(_METRICS, validation.metric, lambda: len(np.unique(y_train)))
+        return {"eval_set": pool}, metric if is_plain else None
+
+    def best_rounds(self, model: Any) -> int | None:
+        return None if model.best_iteration_ is None else model.best_iteration_ + 1
+
+
+class _FirstRoundOnly:
+    def after_iteration(self, info: Any) -> bool:
+        return False

@@ -1,0 +1,96 @@
+"""XGBoost's names and conventions."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from newuoa_tune.space.dimensions import Array
+from newuoa_tune.space.space import Params
+
+from .adapter import Adapter, Validation, by_classes, error_rate, limits
+
+_DEFAULTS = {
+    **{"n_estimators": 100, "learning_rate": 0.3, "max_depth": 6, "max_bin": 256},
+    **dict.fromkeys(["min_child_weight", "subsample", "reg_lambda", "scale_pos_weight"], 1),
+    **dict.fromkeys(["colsample_bytree", "colsample_bylevel", "colsample_bynode"], 1),
+    **dict.fromkeys(["gamma", "reg_alpha", "max_delta_step"], 0),
+}
+_LINEAR_DEFAULTS = {"learning_rate": 0.5, "reg_lambda": 0}
+_LIMITS = limits(
+    shares="learning_rate subsample colsample_bytree colsample_bylevel colsample_bynode",
+    counts="n_estimators max_depth num_parallel_tree",
+    amounts="min_child_weight reg_lambda reg_alpha gamma max_delta_step scale_pos_weight",
+) | dict.fromkeys(["max_bin", "max_leaves"], (2, 2**31 - 1))
+
+
+def error(y: Array, probabilities: Array, sample_weight: Array | None = None) -> float:
+    """XGBoost shows a metric under its function's name."""
+    return error_rate(y, probabilities, sample_weight)
+
+
+_METRICS = {
+    "accuracy": error,
+    "log_loss": ("logloss", "mlogloss"),
+    "roc_auc": ("auc", None),
+    "average_precision": ("aucpr", None),
+    "mean_squared_error": "rmse",
+    "mean_absolute_error": "mae",
+    "mean_absolute_percentage_error": "mape",
+    "mean_poisson_deviance": "poisson-nloglik",
+    "mean_gamma_deviance": "gamma-deviance",
+}
+_WITHOUT_PROBABILITIES = ("binary:logitraw", "binary:hinge", "multi:softmax")
+_FOR_VALIDATION = {"base_margin": "base_margin_eval_set", "qid": "eval_qid", "group": "eval_group"}
+
+
+class XGBoostAdapter(Adapter):
+    library = "xgboost"
+    aliases = ("learning_rate eta", "reg_lambda lambda", "reg_alpha alpha", "min_split_loss gamma")
+    limits = _LIMITS
+    defaults = _DEFAULTS
+    validation_data = ("eval_set",)
+    validation_extras = ("sample_weight_eval_set", *_FOR_VALIDATION.values())
+    queries = "qid"
+
+    def default(self, model: Any, name: str, y: Any, rows: int) -> float | None:
+        if model.booster == "gblinear" and (main := self.names_of(name)[0]) in _LINEAR_DEFAULTS:
+            return _LINEAR_DEFAULTS[main]
+        return super().default(model, name, y, rows)
+
+    def has_own_metric(self, model: Any, arguments: Params) -> bool:
+        """A callback that names a metric or its direction counts on the library's default."""
+        choices = (
+            getattr(c, n, None) for c in model.callbacks or () for n in ("metric_name", "maximize")
+        )
+        return any(c is not None for c in choices) or super().has_own_metric(model, arguments)
+
+    def query_of_each_row(self, X: Any, arguments: Params) -> Any:
+        if (sizes := arguments.get("group")) is not None:
+            return np.repeat(np.arange(len(sizes)), np.asarray(sizes, int))
+        return arguments.get("qid", X["qid"] if "qid" in getattr(X, "columns", ()) else None)
+
+    def unset(self, model: Any, name: str) -> None:
+        setattr(model, name, None)
+
+    def validation_arguments(
+        self, model: Any, y_train: Any, own: Params, validation: Validation
+    ) -> tuple[Params, Any]:
+        held = validation.arguments
+        more: Params = {new: [held[old]] for old, new in _FOR_VALIDATION.items() if old in held}
+        more |= {"eval_set": [(validation.X, validation.y)], "verbose": own.get("verbose", False)}
+        if validation.weights is not None:
+            more["sample_weight_eval_set"] = [validation.weights]
+        has_other_outputs = np.size(model.get_params().get("quantile_alpha")) > 1
+        if (
+            callable(model.objective)
+            or model.objective in _WITHOUT_PROBABILITIES
+            or has_other_outputs
+        ):
+            return more, None
+        return more, by_classes(_METRICS, validation.metric, lambda: len(np.unique(y_train)))
+
+    def best_rounds(self, model: Any) -> int | None:
+        best = getattr(model, "best_iteration", None)
+        return None if best is None else best + 1

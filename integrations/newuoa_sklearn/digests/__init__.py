@@ -1,0 +1,1 @@
+"""Reduce any value to digests, in the way of each version of the checkpoint."""

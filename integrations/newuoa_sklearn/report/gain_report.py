@@ -1,0 +1,120 @@
+"""The summary's section on the score: what the best is compared with, and what that shows."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from newuoa_tune.insight.display import Section
+from newuoa_tune.insight.record import describe
+from newuoa_tune.insight.sections import count, number_format
+from newuoa_tune.space.dimensions import Array
+
+from ..result import Result
+from .gain import gain
+
+_UNTUNED = "untuned model"
+_ASK = "So these scores do not show whether tuning helped; baseline=True does."
+
+
+@dataclass(frozen=True)
+class GainReport:
+    section: Section
+    is_clear: bool = False
+    """Whether it has found two scores to differ by more than the noise."""
+
+
+def verdict(result: Result, best: int) -> GainReport:
+    """A gain from tuning is claimed only over the very estimator that the user gave."""
+    record, folds = result.record, result.scores.shape[1]
+    tried, top = int(record.history.succeeded.sum()), -record.losses[best]
+    metric = "" if record.quantity == "score" else f"{record.quantity}, "
+    title = f"Score ({metric}mean of {count(folds, 'fold')})"
+    name, reference, doubt = _reference(result)
+    notes = [*filter(None, [doubt]), *_caveats(result, tried)]
+    complete = np.flatnonzero(record.history.eligible)
+    table = np.vstack([result.scores[complete], reference])
+    comparisons = max(tried - (result.baseline is None), 1)
+    found = gain(table, int(np.searchsorted(complete, best)), -1, result.overlap, comparisons)
+    style = number_format(top, abs(found.size))
+    rows = [("best", f"{top:{style}}"), (name, f"{reference.mean():{style}}")]
+    luck = f"The best of {tried} equally good candidates could gain {found.luck:{style}} by luck"
+    warning = ""
+    if tried == 1 and not _has_baseline(result):
+        rows, notes = (
+            rows[:1],
+            ["Only one candidate has a score, so there is no gain to show.", *notes],
+        )
+    elif found.size < 0:
+        warning = (
+            f"the {name} is better than every candidate, by {-found.size:{style}}. Use it as it "
+            "is, or widen the space to hold its settings."
+        )
+    elif found.size == 0:
+        warning = f"there is no gain. Nothing beat the {name}."
+    else:
+        word = "lead" if doubt else "gain"
+        rows.append((word, f"{found.size:+{style}}"))
+        if folds == 1:
+            warning = (
+                f"one fold cannot show the noise, so the {word} may be luck. Use several folds."
+            )
+        else:
+            rows.append(("noise", f"{found.noise:{style}} (standard error of the {word})"))
+            if not found.is_clear:
+                warning = (
+                    f"the gain is within the noise. {luck}, so the best may be no "
+                    f"better than the {name}."
+                )
+            elif not doubt:
+                notes.insert(0, f"The gain is beyond the noise. {luck}.")
+    return GainReport(Section(title, rows, notes, warning), found.is_clear)
+
+
+def _has_baseline(result: Result) -> bool:
+    return result.baseline is not None and bool(np.isfinite(result.baseline[result.counted]).all())
+
+
+def _reference(result: Result) -> tuple[str, Array, str]:
+    """What the best is compared with: its name, its scores, and why it is not the untuned model."""
+    own, baseline, eligible = result.own, result.baseline, result.record.history.eligible
+    if baseline is not None and _has_baseline(result):
+        return _UNTUNED, baseline[result.counted], ""
+    if own is not None and eligible[own] and not result.replaced:
+        return _UNTUNED, result.scores[own], ""
+    row = own if own is not None and eligible[own] else int(eligible.argmax())
+    name = "first candidate" if row == 0 else "first that did not fail"
+    if baseline is not None or (own is not None and not result.replaced):
+        doubt = "The estimator has no score with its own settings."
+    elif row == own:
+        changes = (
+            f"{key}={describe(old)} by {describe(new)}"
+            for key, (old, new) in result.replaced.items()
+        )
+        name = name if row == 0 else f"stand-in (row {row})"
+        doubt = (
+            f"Row {row} only stands in for the estimator's own settings: the space replaced "
+            f"{', '.join(changes)}. {_ASK}"
+        )
+    else:
+        doubt = f"The estimator's own settings were not scored. {_ASK}"
+    return name, result.scores[row], doubt
+
+
+def _caveats(result: Result, tried: int) -> list[str]:
+    notes = []
+    if result.is_upside_down:
+        notes.append(
+            "Warning: this scorer rates wrong predictions above right ones, so the best score is "
+            "the worst model's. Change greater_is_better in make_scorer."
+        )
+    if not result.counted.all():
+        folds = ", ".join(f"split{index}" for index in np.flatnonzero(~result.counted))
+        notes.append(f"No candidate has a score on {folds}, which the means leave out.")
+    if tried > 1:
+        notes.append(
+            f"The best score (best_score_) is optimistic, because it was selected as the highest "
+            f"of {tried}. Measure the tuned model on rows that the search has not seen."
+        )
+    return notes

@@ -1,0 +1,166 @@
+"""A model where it sits inside an estimator, and the data as it arrives there."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import is_classifier, is_regressor
+from sklearn.compose import TransformedTargetRegressor
+from sklearn.dummy import DummyRegressor
+from sklearn.utils import _safe_indexing
+
+from newuoa_tune.space.space import Params
+
+from ..boosters import adapter_of
+from ..estimators import is_pipeline, parts, settings_of, unfitted_copy
+from ..fitting.early_stopping import unprefixed
+from ..host import count_rows, private_copy
+
+_SAMPLE = 2000  # rows from which the scale of the features is measured
+
+
+@dataclass(frozen=True)
+class LocatedModel:
+    """``located[name]`` is the model's setting, or None. The data is measured only on demand."""
+
+    model: Any
+    X: Any
+    y: Any
+    least_rows: int
+    """In the smallest training fold."""
+    fit_params: Params
+    prefix: str = ""
+    steps: tuple[Any, ...] = ()
+    """The transformers that X passes through first."""
+    targets: tuple[TransformedTargetRegressor, ...] = ()
+    """The wrappers that y passes through first."""
+
+    def __getitem__(self, name: str) -> Any:
+        return self.settings.get(self.name_in_use(name))
+
+    def get(self, name: str, default: Any) -> Any:
+        return self.settings.get(name, default)
+
+    def name_in_use(self, name: str) -> str:
+        """A parameter's name, or the alias by which the user has overridden it."""
+        adapter = adapter_of(self.model)
+        return (adapter and adapter.name_in_use(self.settings, name)) or name
+
+    @cached_property
+    def settings(self) -> Params:
+        return settings_of(self.model)
+
+    def inner(self) -> Iterator[LocatedModel]:
+        """The steps of a pipeline, or the models of a wrapper, but not the one that stacks them."""
+        model, steps = self.model, self.steps
+        if isinstance(model, TransformedTargetRegressor):
+            self = replace(self, targets=(*self.targets, model))
+        for name, part in parts(model):
+            if is_pipeline(model) or name != "final_estimator":
+                yield replace(self, model=part, prefix=f"{self.prefix}{name}__", steps=steps)
+                steps += (part,) if is_pipeline(model) and hasattr(part, "transform") else ()
+
+    @property
+    def is_classifier(self) -> bool:
+        return is_classifier(self.model)
+
+    @property
+    def is_transformer(self) -> bool:
+        return hasattr(self.model, "transform") and not hasattr(self.model, "predict")
+
+    @property
+    def stops_early(self) -> bool:
+        adapter = adapter_of(self.model)
+        return bool(adapter and adapter.stops_early(self.model, unprefixed(self.fit_params)))
+
+    @cached_property
+    def weight(self) -> float:
+        """The mean of the model's sample weights, or 1 if it is near that."""
+        for name, weights in self.fit_params.items():
+            owner, _, argument = name.rpartition("__")
+            if argument == "sample_weight" and self.prefix.startswith(owner and f"{owner}__"):
+                mean = _positive(partial(np.mean, np.asarray(weights)))
+                return 1.0 if 0.5 <= mean <= 2 else mean
+        return 1.0
+
+    @property
+    def layers(self) -> int:
+        return int(np.size(self["hidden_layer_sizes"]))
+
+    @property
+    def rows(self) -> int:
+        """In a training fold of five."""
+        return int(0.8 * count_rows(self.X))
+
+    @property
+    def columns(self) -> int:
+        return self._features[0]
+
+    @property
+    def variance(self) -> float:
+        """The mean of the columns' variances."""
+        return self._features[1]
+
+    @property
+    def mean_square(self) -> float:
+        """Of all the entries, which is what inner products grow with."""
+        return self._features[2]
+
+    @cached_property
+    def spread(self) -> float:
+        """The standard deviation of a regressor's target, and 1 for any other model."""
+        if not is_regressor(self.model) or self.y is None:
+            return 1.0
+        y = np.asarray(self.y, dtype=float)
+        for wrapper in self.targets:
+            probe = (
+                unfitted_copy(wrapper)
+                .set_params(regressor=DummyRegressor())
+                .fit(np.empty((len(y), 1)), y)
+            )
+            y = probe.transformer_.transform(y.reshape(len(y), -1))
+        return _positive(lambda: np.mean(np.nanstd(y, axis=0)))
+
+    @cached_property
+    def _features(self) -> tuple[int, float, float]:
+        """Earlier steps are fitted on a sample. If that fails, so will the search, more clearly."""
+        rows = np.sort(np.random.RandomState(0).permutation(count_rows(self.X))[:_SAMPLE])
+        X = _safe_indexing(self.X.tocsr() if sparse.issparse(self.X) else self.X, rows)
+        X, y = private_copy(X), None if self.y is None else _safe_indexing(self.y, rows)
+        with warnings.catch_warnings(), suppress(Exception):
+            warnings.simplefilter("ignore")
+            for step in map(unfitted_copy, self.steps):
+                unseeded = [
+                    n
+                    for n, v in step.get_params().items()
+                    if n.endswith("random_state") and v is None
+                ]
+                X = step.set_params(**dict.fromkeys(unseeded, 0)).fit_transform(X, y)
+        X = X if hasattr(X, "shape") else np.array(X, dtype=object)
+        columns = max(X.shape[1], 1) if len(X.shape) > 1 else 1
+        return columns, _positive(lambda: _moments(X)[0]), _positive(lambda: _moments(X)[1])
+
+
+def _moments(X: Any) -> tuple[float, float]:
+    """The columns' mean variance, and their mean square."""
+    if sparse.issparse(X):
+        square = X.astype(float).power(2).mean()
+        return square - np.square(X.mean(axis=0)).mean(), square
+    X = np.asarray(X, dtype=float)
+    return np.nanmean(np.nanvar(X, axis=0)), np.nanmean(X**2)
+
+
+def _positive(measure: Callable[[], Any]) -> float:
+    """A scale, or 1 where the data has none: it is constant, missing, or not made of numbers."""
+    with warnings.catch_warnings(), suppress(TypeError, ValueError):
+        warnings.simplefilter("ignore")
+        if 1e-100 < (value := float(measure())) < 1e100:
+            return value
+    return 1.0

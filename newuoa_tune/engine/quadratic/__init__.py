@@ -1,0 +1,1 @@
+"""Powell's interpolation points, and the quadratic through them."""

@@ -1,0 +1,1 @@
+"""The steps: minimising a quadratic in a trust region, and improving the points' geometry."""

@@ -1,0 +1,1 @@
+"""The engine behind the interface of `scipy.optimize`. Its modules are internal."""
