@@ -24,7 +24,8 @@ def change(table: str, seed: int) -> float:
     booster = clone(job.estimator).set_params(n_estimators=2000, early_stopping_rounds=30)
     search = NewuoaSearchCV(booster, n_iter=6, scoring=job.scoring, random_state=seed)
     stopped = job.loss(search.fit(job.X, job.y))
-    search.set_params(refit_all_rows=True, initial_points=[search.best_params_], n_iter=1)
+    winner = {name: [value] for name, value in search.best_params_.items()}
+    search.set_params(space=winner, refit_all_rows=True)
     return float(np.log(job.loss(search.fit(job.X, job.y)) / stopped))
 
 

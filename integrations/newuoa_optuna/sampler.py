@@ -210,7 +210,7 @@ class NewuoaSampler(BaseSampler):
         # From here, the error gets past optimize(catch=...).
         check_method(self.__options.method, len(study.directions))
         if state == TrialState.FAIL:
-            failure = failures.Failure.current()
+            failure = failures.TrialFailure.current()
             host.set_system_attr(study, trial, failures.KEY, failure.record())
             ended = failure.on_copy_of(trial)
         else:

@@ -40,8 +40,8 @@ class Family:
     classes: str
     ranges: Sequence[ReadyRange]
     defaults: Mapping[str, Any] = field(default_factory=dict)
-    """The number that None or a word stands for, or a function that estimates it from a `LocatedModel`.
-    A booster's are known to its adapter."""
+    """The number that None or a word stands for, or a function of a `LocatedModel` that estimates
+    it. A booster's are known to its adapter."""
 
 
 def _log(low: float, high: float, scale: float = 1.0) -> Real:

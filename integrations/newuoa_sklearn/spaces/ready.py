@@ -157,14 +157,14 @@ def _unknown(located: LocatedModel) -> ValueError:
         name: value for name, value in located.settings.items() if is_number(value) and value > 0
     }
     name = next(iter(numbers), "name")
-    value = numbers.get(name, 1.0)
+    value, kind = numbers.get(name, 1.0), type(located.model).__name__
     ends = (
         f"Integer(1, {4 * value})"
         if isinstance(value, int)
         else f"Real({value / 10:g}, {value * 10:g}, log=True)"
     )
     return ValueError(
-        f"There is no ready-made space for {type(located.model).__name__}, so space cannot be 'auto'. "
+        f"There is no ready-made space for {kind}, so space cannot be 'auto'. "
         f"Write one, as in NewuoaSearchCV(estimator, space={{'{located.prefix}{name}': {ends}}}), "
         "with Real and Integer from newuoa_tune, or lists of choices. Its parameters are "
         f"{[located.prefix + name for name in located.settings]}."

@@ -80,26 +80,6 @@ class _QuadraticFit:
         return Warp(floor)
 
 
-def fit_warp(points: Array, values: Array) -> Warp:
-    """Find the warp under which the values are nearest to a quadratic of the points.
-
-    Parameters
-    ----------
-    points : ndarray of shape (N, n)
-    values : ndarray of shape (N,)
-        Finite.
-
-    Returns
-    -------
-    Warp
-        Its bend is zero, so that it only subtracts the least value, if N is under
-        ``points_needed(n)`` or no warp clearly helps.
-    """
-    if len(points) < points_needed(points.shape[1]):
-        return Warp(float(values.min()))
-    return _QuadraticFit(points).best_warp(values)
-
-
 class RunningWarp:
     """Keeps a model's values warped, refitting the warp to the latest points now and then."""
 
