@@ -104,6 +104,7 @@ def test_blas_runs_on_one_thread_and_is_restored(monkeypatch):
     def threads():
         return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
+    monkeypatch.setattr("threading.active_count", lambda: 1)  # earlier tests may leave threads
     seen, solver = set(), priors.Solver
     monkeypatch.setattr(priors, "Solver", lambda *args: seen.update(threads()) or solver(*args))
     with threadpool_limits(2):
