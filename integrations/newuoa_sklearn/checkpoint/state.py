@@ -196,6 +196,10 @@ class _Checkpoint(SearchState):
             if is_reordered:  # a list that is made from a set has another order in each process
                 what, remedy = "only the order differs in", "Restore the order (a set has none)"
             offer = _TAG_OFFER if all(map(is_code, differences)) else ""
+            if offer and self._tag is not None:
+                offer = (
+                    f" Or give the file's checkpoint_tag={self._tag!r}, if the scores still hold."
+                )
             refuse(
                 f"is from a search with other {' and '.join(parts)} "
                 f"({what} {', '.join(differences[:5])})",

@@ -4,11 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 
+import numpy as np
+
 from newuoa_tune.space.space import Params, Space
 from newuoa_tune.tuner.tuner import Tuner
 
 from .pricing import Pricing
 from .standings import Standings
+
+_ROUNDING = 1e-14  # of a range
 
 
 class Proposals:
@@ -21,6 +25,7 @@ class Proposals:
         self._standings, self._known = standings, standings.before(0)
         self._restored = {space.encode(c.params).tobytes() for c in standings.candidates}
         self._tuner, self._told = new_tuner(), 0
+        self._starts = [point for point, _ in self._tuner._initial]
         self._basis: tuple[bytes, float] | None = None
 
     def next(self, known: int, pending: Iterable[Params]) -> Params | None:
@@ -28,9 +33,11 @@ class Proposals:
         self._tell(known)
         for params in pending:
             self._tuner._mark_pending(params)
-        is_given = self._tuner._has_initial_point
-        if (first := self._ask()) is None or is_given:
-            return first
+        while self._tuner._has_initial_point:
+            if self._space.encode(given := self._tuner.ask()).tobytes() not in self._restored:
+                return given
+        if (first := self._ask()) is None:
+            return None
         if not self._pricing.is_leap(first, self._known) or (second := self._ask()) is None:
             return first
         chosen = self._pricing.cheapest([first, second])
@@ -39,8 +46,14 @@ class Proposals:
 
     def _ask(self) -> Params | None:
         while asked := self._tuner.ask(1):
-            if self._space.encode(asked[0]).tobytes() not in self._restored:
+            if (point := self._space.encode(asked[0])).tobytes() in self._restored:
+                continue
+            # The middle of a log range may be the estimator's own value, but for rounding.
+            if not any(np.allclose(point, p, 0, _ROUNDING, equal_nan=True) for p in self._starts):
                 return asked[0]
+            other = self._ask()
+            self._tuner._take_back(asked[0])
+            return other
         return None
 
     def _tell(self, count: int) -> None:
