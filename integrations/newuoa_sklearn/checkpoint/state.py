@@ -197,9 +197,7 @@ class _Checkpoint(SearchState):
                 what, remedy = "only the order differs in", "Restore the order (a set has none)"
             offer = _TAG_OFFER if all(map(is_code, differences)) else ""
             if offer and self._tag is not None:
-                offer = (
-                    f" Or give the file's checkpoint_tag={self._tag!r}, if the scores still hold."
-                )
+                offer = f" Or give checkpoint_tag={self._tag!r} again, if the scores still hold."
             refuse(
                 f"is from a search with other {' and '.join(parts)} "
                 f"({what} {', '.join(differences[:5])})",

@@ -194,6 +194,8 @@ def test_no_booster_is_imported():
 
 
 def test_a_default_in_the_middle_of_its_range_is_scored_once():
-    search = NewuoaSearchCV(LogisticRegression(max_iter=999), n_iter=5, cv=2, random_state=0)
+    search = NewuoaSearchCV(
+        linear_model.LogisticRegression(max_iter=999), n_iter=5, cv=2, random_state=0
+    )
     tried = np.log(search.fit(*IRIS).cv_results_["param_C"].data.astype(float))
     assert np.diff(np.sort(tried)).min() > 1e-6
