@@ -50,9 +50,9 @@ def _places(
     better = "lower" if record.sign > 0 else "higher"
     axis.set_label_text(canvas.literal(f"{shorten(record.quantity, 30)} ({better} is better)"))
     usual = record.history.succeeded & ~beyond_cliff(losses)
-    worst = max(worst_shown(record), losses[front][usual[front]].max(initial=-np.inf))
+    worst = max(worst_shown(record), float(losses[front][usual[front]].max(initial=-np.inf)))
     values = record.sign * losses[usual]
     if record.sign > 0 and values.size and 0 < _LOG_RATIO * values.min() < values.max():
         ax.set(**{f"{side}scale": "log"})
-        worst = max(worst, values.max())
+        worst = max(worst, float(values.max()))
     return record.sign * np.minimum(losses, worst), losses <= worst

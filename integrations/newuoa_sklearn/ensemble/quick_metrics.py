@@ -36,7 +36,7 @@ def _squared_error(y: Array, values: Array) -> float:
     return np.square(y - values).mean()
 
 
-_FORMULAS: dict[str, Callable[[Any, Array], float]] = {
+_FORMULAS: dict[str, Callable[[Any, Array], Any]] = {
     "roc_auc_score": _roc_auc,
     "log_loss": lambda truth, p: np.log(p[truth].clip(np.finfo(float).eps)).mean(),
     "accuracy_score": lambda truth, values: _hits(truth, values).mean(),
