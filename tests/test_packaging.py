@@ -9,6 +9,7 @@ import subprocess
 import sys
 from collections import Counter
 from importlib.resources import files
+from importlib.util import find_spec
 from itertools import chain
 from pathlib import Path
 
@@ -50,7 +51,8 @@ def test_public_names_document_their_parameters(name):
 @pytest.mark.parametrize("package", PACKAGES)
 def test_docstring_examples(package):
     found = pkgutil.walk_packages(importlib.import_module(package).__path__, f"{package}.")
-    results = [doctest.testmod(importlib.import_module(module.name)) for module in found]
+    names = (m.name for m in found if not m.name.endswith(".onnx") or find_spec("skl2onnx"))
+    results = [doctest.testmod(importlib.import_module(name)) for name in names]
     assert sum(result.failed for result in results) == 0
 
 

@@ -165,9 +165,21 @@ def private_copy(data: Any) -> Any:
     """Data that an estimator may overwrite, as with ``copy=False``. Rows that are objects stay."""
     if isinstance(data, np.ndarray):
         return np.array(data, subok=not isinstance(data, np.memmap))
+    if _is_frame_by_rows(data):  # pandas would copy it by columns, and sums would round otherwise
+        values = data.to_numpy().copy()
+        return type(data)(values, data.index, data.columns, copy=False).__finalize__(data)
     if sparse.issparse(data) or hasattr(data, "iloc") or isinstance(data, list):
         return data.copy()
     return copy.copy(data) if hasattr(data, "schema") else data
+
+
+def _is_frame_by_rows(data: Any) -> bool:
+    """Whether it is a pandas frame around one matrix of floats that is stored row by row."""
+    if type(data).__name__ != "DataFrame" or not hasattr(data, "iloc") or not data.size:
+        return False
+    kind, *others = set(data.dtypes)
+    is_matrix = not others and isinstance(kind, np.dtype) and kind.kind == "f"
+    return is_matrix and data.to_numpy().flags.c_contiguous
 
 
 def arguments_by_step(pipeline: Any, method: str, arguments: Params) -> Any:
