@@ -311,15 +311,15 @@ def test_a_checkpoint_without_predictions_gets_them_once(path, fits):
 
 
 def test_only_the_leaders_predictions_are_held():
-    held = []
+    def count():
+        gc.collect()
+        return sum(type(thing) is Prediction for thing in gc.get_objects())
+
+    held, of_other_tests = [], count()
 
     def counting(estimator, X, y):
         if isinstance(estimator, Wave) and X[0, 0] == 0 and len(held) < 40:
-            held.append(
-                sum(type(thing) is Prediction for thing in gc.get_objects())
-                if len(held) > 37
-                else 0
-            )
+            held.append(count() - of_other_tests if len(held) > 37 else 0)
         return estimator.score(X, y)
 
     ensembled(Wave(), WAVES, n_iter=40, scoring=counting).fit(ROWS, ROWS[:, 0])
