@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
@@ -64,8 +64,10 @@ class Problem:
     ensemble_size: int
     baseline: bool
     share_steps: bool
-    costs: frozenset[str]
-    """The costs that steer the search: "estimated", "measured", both or neither."""
+    estimates_costs: bool
+    """Whether costs that are estimated from the settings steer the search."""
+    measures_costs: bool
+    """Whether measured times do."""
     refit: bool | str | Callable[[dict[str, Any]], int]
     refit_all_rows: bool
     error_score: float
@@ -93,10 +95,10 @@ class Problem:
             model = configured(self.context.estimator, params)
             return estimated_cost(model, self.shape, self.context.arguments.fit)
 
-        if not self.costs:
+        if self.measures_costs:
+            return Pricing(measured_cost, estimate if self.estimates_costs else None)
+        if not self.estimates_costs:
             return Pricing()
-        if "measured" in self.costs:
-            return Pricing(measured_cost, estimate if "estimated" in self.costs else None)
         return Pricing(lambda candidate: estimate(self.setting_of(candidate)), estimate)
 
     def resumed(self, state: SearchState) -> Problem:
@@ -168,6 +170,8 @@ def validate(search: Any, X: Any, y: Any, params: Params) -> Problem:
     )
     is_seeded = isinstance(seed := search.random_state, Integral)
     choices = 1 + int(space.sizes[space.nominal].max(initial=0))
+    # Powell's method is left to converge on the score itself.
+    minds_costs = bool(search.prefer_fast) and search.method != "newuoa"
     return Problem(
         context=context,
         space=space,
@@ -186,7 +190,8 @@ def validate(search: Any, X: Any, y: Any, params: Params) -> Problem:
         ensemble_size=search.ensemble_size,
         baseline=bool(search.baseline),
         share_steps=bool(search.share_steps),
-        costs=_costs(search, models),
+        estimates_costs=minds_costs and has_known_cost(models),
+        measures_costs=minds_costs and search.max_time is not None and search.max_time < math.inf,
         refit=search.refit,
         refit_all_rows=bool(search.refit_all_rows),
         error_score=math.nan if raises else search.error_score,
@@ -209,14 +214,6 @@ def _window(search: Any, workers: int, folds: int, first_wave: int) -> Window:
     if search.method == "newuoa":  # after its initial points, it wants one at a time
         return Window(max(first_wave, window.size), 1 if workers <= folds else window.size)
     return window
-
-
-def _costs(search: Any, models: Sequence[Any]) -> frozenset[str]:
-    """Powell's method is left to converge on the score itself."""
-    if not search.prefer_fast or search.method == "newuoa":
-        return frozenset()
-    is_timed = search.max_time is not None and search.max_time < math.inf
-    return frozenset(["measured"] * is_timed + ["estimated"] * has_known_cost(models))
 
 
 def _inputs(search: Any, context: FitContext, cv: Any) -> Params:

@@ -79,6 +79,15 @@ def test_a_checkpoint_with_a_bare_number_opens(path):
         assert search.ensemble_score_ == pytest.approx(expected.ensemble_score_)
 
 
+def go_on(tuner, pending, is_allowed, loss):
+    for _ in range(15):
+        params = tuner.ask()
+        assert is_allowed(params)
+        assert params not in [*pending, *(trial.params for trial in tuner.trials)]
+        tuner.tell(params, loss(params))
+    tuner.tell(pending, list(map(loss, pending)))
+
+
 @pytest.mark.parametrize("method", ["auto", "newuoa"])
 def test_a_tuner_goes_on(method):
     tuner, pending = load(f"tuner_{method}_v1")
@@ -86,12 +95,7 @@ def test_a_tuner_goes_on(method):
     assert (np.isnan(tuner.trials[5].value), tuner.trials[7].stderr) == (True, 0.01)
     before = tuner.best.value
     assert before == released.loss(tuner.best.params)
-    for _ in range(15):
-        params = tuner.ask()
-        assert released.is_small(params)
-        assert params not in [*pending, *(trial.params for trial in tuner.trials)]
-        tuner.tell(params, released.loss(params))
-    tuner.tell(pending, list(map(released.loss, pending)))
+    go_on(tuner, pending, released.is_small, released.loss)
     assert pickle.loads(pickle.dumps(tuner)).best.value < before
 
 
@@ -100,12 +104,7 @@ def test_a_tuner_of_two_objectives_goes_on():
     assert len(tuner.trials) == 14
     assert (np.isnan(tuner.trials[5].value).all(), tuner.trials[7].stderr) == (True, (0.01, 0.01))
     before = front_support.largest_gap([trial.params for trial in tuner.front])
-    for _ in range(15):
-        params = tuner.ask()
-        assert front_support.is_low(params)
-        assert params not in [*pending, *(trial.params for trial in tuner.trials)]
-        tuner.tell(params, front_support.bowls(params))
-    tuner.tell(pending, list(map(front_support.bowls, pending)))
+    go_on(tuner, pending, front_support.is_low, front_support.bowls)
     assert front_support.largest_gap([trial.params for trial in tuner.front]) < before
 
 

@@ -16,6 +16,7 @@ from scipy.stats import rankdata
 from newuoa_tune.space.dimensions import Array
 
 from .. import host
+from ..fitting.responses import labels
 from .scorer import PredictionScorer
 
 Score = Callable[[Array], float]
@@ -28,8 +29,8 @@ def _roc_auc(truth: Any, values: Array) -> float:
 
 
 def _hits(truth: Any, values: Array) -> Array:
-    chosen = values.argmax(axis=1) if values.ndim > 1 else (values > 0).astype(int)
-    return truth[np.arange(len(truth)), chosen]
+    rows, columns = map(np.arange, truth.shape)
+    return truth[rows, labels(columns, values)]
 
 
 def _squared_error(y: Array, values: Array) -> float:

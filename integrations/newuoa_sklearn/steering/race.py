@@ -62,10 +62,9 @@ class Race:
         scores = np.array([folds[index].score(self._metric) for index in ran])
         if not np.isfinite(scores).all():
             return True
+        lag = (self._scores[ran] - scores).mean()
         margin = self._margin(len(ran) / self._counted.sum())
-        return margin is not None and (self._scores[ran] - scores).mean() > margin * self._error(
-            ran
-        )
+        return margin is not None and lag > margin * self._error(ran)
 
     def _margin(self, share: float) -> float | None:
         """By how many standard errors a candidate may trail after this share of the folds.

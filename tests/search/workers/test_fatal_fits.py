@@ -51,6 +51,13 @@ def is_alive(pid):
     return state.stdout.strip()[:1] not in ("", "Z")
 
 
+def wait_for_the_end_of(pids):
+    for _ in range(300):
+        if not any(map(is_alive, pids())):
+            break
+        time.sleep(0.1)
+
+
 @pytest.fixture
 def pids(tmp_path, monkeypatch):
     """A function that lists the processes in which a Deadly was fitted, and those they started."""
@@ -144,10 +151,7 @@ def test_the_workers_die_with_the_search(pids):
         while len(pids()) < 2 and process.poll() is None:
             time.sleep(0.05)
         process.kill()
-    for _ in range(300):
-        if not any(map(is_alive, pids())):
-            break
-        time.sleep(0.1)
+    wait_for_the_end_of(pids)
     assert len(pids()) == 2
     assert not any(map(is_alive, pids()))
 
@@ -236,10 +240,7 @@ def test_a_worker_that_is_still_loading_dies_with_the_search(pids):
         while not pids() and process.poll() is None:
             time.sleep(0.05)
         process.kill()
-    for _ in range(300):
-        if not any(map(is_alive, pids())):
-            break
-        time.sleep(0.1)
+    wait_for_the_end_of(pids)
     assert pids()
     assert not any(map(is_alive, pids()))
 
