@@ -147,7 +147,7 @@ def feature_rows(estimator: Any, X: Any, rows: Any, train: Any) -> Any:
     """A copy of some rows of X. A precomputed kernel keeps the columns of the training rows."""
     cut = _safe_split(estimator, X, None, rows, train)[0]
     is_view = hasattr(cut, "iloc") and len(cut) == len(X)  # pandas spares itself that copy
-    return cut.copy() if is_view else cut
+    return private_copy(cut) if is_view else cut
 
 
 def argument_rows(X: Any, params: Params, rows: Any) -> Params:

@@ -23,12 +23,12 @@ from . import host, scoring
 from .candidates import Candidate, row_numbers
 from .checkpoint.auto_space import recorded_space
 from .checkpoint.state import Identity, SearchState
+from .early_stopping.checks import stopping_for
 from .ensemble import checks
 from .ensemble.scorer import PredictionScorer
 from .estimators import configured
 from .fitting.fold import FitContext, Job
 from .fitting.sharing import tuned_values
-from .fitting.stopping_setup import stopping_for
 from .spaces.checks import check_space
 from .spaces.costs import estimated_cost, has_known_cost
 from .spaces.located_model import LocatedModel

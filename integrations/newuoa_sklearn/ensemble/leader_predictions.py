@@ -14,7 +14,7 @@ from ..fitting.responses import MIXED, PROBABILITIES, squashed
 from ..steering.standings import Standings
 from .quick_metrics import Score, quickest
 from .scorer import PredictionScorer
-from .selection import choose_weights, library_size
+from .selection import choose_weights, pool_size
 
 _ROUNDING = 1e-6  # boosters predict, and so are scored, in single precision
 
@@ -59,7 +59,7 @@ class LeaderPredictions:
         return [candidate for candidate in self._leaders() if candidate.number not in self._held]
 
     def choose(self, scorer: PredictionScorer, splits: Sequence[Split]) -> Ensemble:
-        """Choose the ensemble. This empties the library, so as not to hold its rows twice.
+        """Choose the ensemble. This drops the kept predictions, so as not to hold them twice.
 
         Raises `NoEnsemble` unless it is at least as good on the folds as the best candidate.
         """
@@ -100,20 +100,20 @@ class LeaderPredictions:
     ) -> Ensemble:
         methods = [prediction.method for prediction in joined.values()]
         method = methods[0] if len(set(methods)) == 1 else MIXED
-        library = [squashed(p) if method == MIXED else p.values for p in joined.values()]
+        pool = [squashed(p) if method == MIXED else p.values for p in joined.values()]
         truth = tested.pooled.truth() if method in (PROBABILITIES, MIXED) else None
-        score = scoring(method, [library[0], (library[0] + library[-1]) / 2])
-        weights = choose_weights(library, score, truth, self._size)
+        score = scoring(method, [pool[0], (pool[0] + pool[-1]) / 2])
+        weights = choose_weights(pool, score, truth, self._size)
         members = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
         if method == MIXED and all(methods[i] == PROBABILITIES for i in members):
             method = PROBABILITIES
-        predictions = np.array([library[i] for i in members])
+        predictions = np.array([pool[i] for i in members])
         mean = tested.mean_score(method, np.tensordot(weights[members], predictions, axes=1))
         numbers = [list(joined)[i] for i in members]
         return Ensemble(numbers, weights[members], method, mean, tested.rows, predictions)
 
     def _leaders(self) -> list[Candidate]:
-        return self.standings.leaders()[: library_size(self._size)]
+        return self.standings.leaders()[: pool_size(self._size)]
 
 
 def unfaithful(method: str) -> str:

@@ -13,31 +13,31 @@ _ROUNDS = 16
 _LIBRARY = 15
 
 
-def library_size(ensemble_size: int) -> int:
+def pool_size(ensemble_size: int) -> int:
     """From how many of the best candidates the members are chosen."""
     return max(_LIBRARY, ensemble_size)
 
 
 def choose_weights(
-    library: Sequence[Array], score: Callable[[Array], float], truth: Array | None, size: int
+    pool: Sequence[Array], score: Callable[[Array], float], truth: Array | None, size: int
 ) -> Array:
-    """Weights for the predictions in the library, whose first is the best; at most `size` are > 0.
+    """Weights for the predictions in the pool, whose first is the best; at most `size` are > 0.
 
     Each round gives one more vote to the candidate that raises the mean's score most (Caruana and
     others, "Ensemble selection from libraries of models"). A metric such as accuracy leaves many
     ties; the mean that is nearest to the `truth` then wins.
     """
-    votes, total = np.zeros(len(library)), library[0].copy()
+    votes, total = np.zeros(len(pool)), pool[0].copy()
     votes[0] = 1
     alone = best = score(total)
     for count in range(2, max(size, _ROUNDS) + 1):
         is_full = np.count_nonzero(votes) == size
         allowed = [i for i, vote in enumerate(votes) if vote or not is_full]
-        scores = {i: score((total + library[i]) / count) for i in allowed}
+        scores = {i: score((total + pool[i]) / count) for i in allowed}
         best = max((s for s in scores.values() if math.isfinite(s)), default=-math.inf)
         tied = [i for i in allowed if scores[i] == best] or [0]
         if truth is not None and len(tied) > 1:
-            tied.sort(key=lambda i: np.square((total + library[i]) / count - truth).sum())
+            tied.sort(key=lambda i: np.square((total + pool[i]) / count - truth).sum())
         votes[tied[0]] += 1
-        total += library[tied[0]]
-    return votes / votes.sum() if best >= alone else np.eye(len(library))[0]
+        total += pool[tied[0]]
+    return votes / votes.sum() if best >= alone else np.eye(len(pool))[0]

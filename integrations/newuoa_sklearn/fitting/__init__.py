@@ -1,1 +1,1 @@
-"""Run fits: in this process, on joblib's workers, or in processes of their own."""
+"""Fit and score one candidate on one fold."""

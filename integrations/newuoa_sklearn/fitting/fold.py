@@ -19,10 +19,11 @@ from newuoa_tune.space.space import Params
 
 from .. import host
 from ..candidates import TIMEOUT, Failure, Fold, Prediction, Scores, Split
+from ..early_stopping.model_fit import Rounds, fit_with_stopping
+from ..early_stopping.stopping import Stopping
 from ..estimators import configured, is_pipeline
 from ..tasks import Task
 from .answers import CachedPredictions
-from .early_stopping import Rounds, Stopping, fit_with_stopping
 from .responses import Responses
 from .sharing import FoldData, SharedFit, TunedValue, fit_shared
 from .stores import Store

@@ -22,16 +22,11 @@ from newuoa_tune.space.space import Params, Space
 from .. import host
 from ..boosters import adapter_of
 from ..candidates import Candidate
+from ..early_stopping.booster_fit import divide_arguments, fit_booster
+from ..early_stopping.model_fit import Rounds, fit_with_stopping
+from ..early_stopping.stopping import Stopping, needs_validation_rows
+from ..early_stopping.subclasses import builds_eval_set
 from ..estimators import is_pipeline, last_step, replace_part, walk
-from .early_stopping import (
-    Rounds,
-    Stopping,
-    builds_eval_set,
-    divide_arguments,
-    fit_booster,
-    fit_with_stopping,
-    needs_validation_rows,
-)
 from .stores import PreparedRows, Store
 
 MOST_SETTINGS = 32  # of the leading steps; with more, a setting seldom comes twice

@@ -31,12 +31,12 @@ class Loop:
         problem: Problem,
         state: SearchState,
         standings: Standings,
-        library: LeaderPredictions | None,
+        kept: LeaderPredictions | None,
         scheduler: Scheduler,
         deadline: float,
     ) -> None:
         self._problem, self._state, self._standings = problem, state, standings
-        self._library, self._scheduler, self._deadline = library, scheduler, deadline
+        self._leader_predictions, self._scheduler, self._deadline = kept, scheduler, deadline
         self._window, self._sizes = problem.window, fold_sizes(problem.context.splits)
         self._proposals = Proposals(problem.space, problem.new_tuner, standings, problem.pricing())
         self._blanks: dict[int, Candidate] = {}  # those that are under way, without their folds
@@ -154,7 +154,9 @@ class Loop:
         is_kept = False
         try:
             self._standings.add(candidate)
-            is_kept = self._library is not None and self._library.offer(number, predictions)
+            is_kept = self._leader_predictions is not None and self._leader_predictions.offer(
+                number, predictions
+            )
         finally:
             self._state.save(candidate, predictions if is_kept else {})
         if self._batches.finish(number):

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from ..candidates import Candidate, row_numbers
+from ..early_stopping.holdout import SHARE
+from ..early_stopping.stopping import stopping_boosters
 from ..ensemble.assembly import assemble
 from ..ensemble.leader_predictions import LeaderPredictions, NoEnsemble
 from ..estimators import configured
-from ..fitting.early_stopping import stopping_boosters
-from ..fitting.holdout import SHARE
 from ..problem import Problem
 from ..result import FinalModel
 from ..tasks import Task
@@ -26,18 +26,18 @@ _MOST_GROWTH = 1.5  # of the rounds, from the folds to all rows
 
 
 def final_model(
-    problem: Problem, best: Candidate, library: LeaderPredictions | None, root: Task
+    problem: Problem, best: Candidate, kept: LeaderPredictions | None, root: Task
 ) -> tuple[FinalModel, list[str]]:
     """The model, and the warnings to give once the search has it."""
     context, doubts, fitted = problem.context, list[str](), dict[int, Any]()
     start, alone = time.perf_counter(), None
-    if library is not None:
+    if kept is not None:
         try:
-            ensemble = library.choose(problem.prediction_scorer, context.splits)
+            ensemble = kept.choose(problem.prediction_scorer, context.splits)
             start = time.perf_counter()
-            members = [library.standings[number] for number in ensemble.numbers]
+            members = [kept.standings[number] for number in ensemble.numbers]
             fitted, root = _refit(problem, members, root), Task()
-            rows = map(library.standings.numbers.index, ensemble.numbers)
+            rows = map(kept.standings.numbers.index, ensemble.numbers)
             named = {
                 f"candidate_{row}": fitted[m.number] for row, m in zip(rows, members, strict=True)
             }
@@ -49,7 +49,7 @@ def final_model(
             doubts = [
                 f"ensemble_size: the search predicts with its best candidate alone, since {reason}."
             ]
-            root, alone = root if isinstance(error, NoEnsemble) else Task(), library.best_alone
+            root, alone = root if isinstance(error, NoEnsemble) else Task(), kept.best_alone
     if best.number not in fitted:
         fitted = _refit(problem, [best], root)
     final = FinalModel(fitted[best.number], alone, time.perf_counter() - start)

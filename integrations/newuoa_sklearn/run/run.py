@@ -11,9 +11,9 @@ from newuoa_tune.space.warnings import warn
 
 from ..candidates import DEATH, Candidate, take_predictions
 from ..checkpoint.state import SearchState
+from ..early_stopping.stopping import stopping_boosters
 from ..ensemble.leader_predictions import LeaderPredictions
 from ..estimators import unfitted_copy
-from ..fitting.early_stopping import stopping_boosters
 from ..problem import Problem
 from ..report import failures
 from ..report.gain import fold_overlap
@@ -43,7 +43,7 @@ class Run:
             if candidate.number < problem.n_iter:
                 self._standings.add(candidate)
         size = problem.ensemble_size
-        self._library = LeaderPredictions(size, self._standings) if size > 1 else None
+        self._leader_predictions = LeaderPredictions(size, self._standings) if size > 1 else None
         self.stop_reason = "error"
         self.result: Result | None = None
 
@@ -67,7 +67,9 @@ class Run:
         if (row := result.best if result.picked is None else result.picked) is None:
             return
         if problem.refit:
-            final, doubts = final_model(problem, standings.candidates[row], self._library, root)
+            final, doubts = final_model(
+                problem, standings.candidates[row], self._leader_predictions, root
+            )
             if (ensemble := final.ensemble) is not None:
                 rows = map(standings.numbers.index, ensemble.numbers)
                 members = dict(zip(rows, ensemble.weights.tolist(), strict=True))
@@ -86,10 +88,10 @@ class Run:
             scheduler = Scheduler(workers)
             if problem.baseline:
                 standings.baseline = state.baseline or self._score_baseline(scheduler, root)
-            loop = Loop(problem, state, standings, self._library, scheduler, deadline)
+            loop = Loop(problem, state, standings, self._leader_predictions, scheduler, deadline)
             self.stop_reason = loop.run(root, report)
-            if self._library is not None:
-                self._restore_predictions(self._library, scheduler)
+            if self._leader_predictions is not None:
+                self._restore_predictions(self._leader_predictions, scheduler)
 
     def _suspects(self) -> Container[int] | None:
         """The candidates that may have killed an earlier run, and so may kill this one."""
@@ -123,14 +125,14 @@ class Run:
         self._state.save_baseline(baseline := replace(_BASELINE, folds=folds))
         return baseline
 
-    def _restore_predictions(self, library: LeaderPredictions, scheduler: Scheduler) -> None:
+    def _restore_predictions(self, kept: LeaderPredictions, scheduler: Scheduler) -> None:
         """After a resume, the leaders' predictions are in the checkpoint, or must be made again."""
         again = []
-        for candidate in library.lacking():
+        for candidate in kept.lacking():
             if (predictions := self._state.predictions(candidate.number)) is None:
                 again.append(Evaluation(self._problem.job(candidate), self._folds))
             else:
-                library.offer(candidate.number, predictions)
+                kept.offer(candidate.number, predictions)
         if again:
             warn(
                 f"The checkpoint holds no predictions of {len(again)} of the best candidates, as "
@@ -138,7 +140,7 @@ class Run:
             )
         for ended in scheduler.score(again):
             predictions = take_predictions(list(map(ended.folds.get, self._folds[0])))[1]
-            library.offer(ended.job.number, predictions)
+            kept.offer(ended.job.number, predictions)
             self._state.save_predictions(ended.job.number, predictions)
 
 

@@ -16,8 +16,8 @@ from newuoa_tune.space.dimensions import is_number
 from newuoa_tune.space.space import Params
 
 from ..boosters import adapter_of
+from ..early_stopping.stopping import unprefixed
 from ..estimators import predictors, settings_of
-from ..fitting.early_stopping import unprefixed
 from .families import family_of
 
 _USUAL_COLUMNS = 30  # where the estimate needs a number of columns, and none is known

@@ -19,8 +19,8 @@ from sklearn.utils import _safe_indexing
 from newuoa_tune.space.space import Params
 
 from ..boosters import adapter_of
+from ..early_stopping.stopping import unprefixed
 from ..estimators import is_pipeline, parts, settings_of, unfitted_copy
-from ..fitting.early_stopping import unprefixed
 from ..host import count_rows, private_copy
 
 _SAMPLE = 2000  # rows from which the scale of the features is measured

@@ -35,7 +35,7 @@ class Neighbourhood:
     def __init__(
         self, features: Features, history: History, hidden: Mask, centre: int, ranks: Array
     ) -> None:
-        self.history, self.ranks, self._shown = history, ranks, ~hidden
+        self.history, self.ranks, self._is_modelled = history, ranks, ~hidden
         self._features, self._vectors = features, features(history.points)
         self.centre = centre
         """The index of the trial at the centre."""
@@ -92,14 +92,16 @@ class LocalModels(Neighbourhood, ABC):
 
     def _fit_limits(self) -> None:
         history = self.history
-        self.limits = [self._fit_limit(column) for column in _limit_columns(history, self._shown)]
+        self.limits = [
+            self._fit_limit(column) for column in _limit_columns(history, self._is_modelled)
+        ]
         # A failure ends the curiosity about its neighbourhood, but not about each of its choices.
         choices = self._vectors[:, self._features.n_numeric :]
         is_alike = (choices == choices[self.centre]).all(axis=1)
-        self._failed = self._vectors[~history.succeeded & self._shown & is_alike]
+        self._failed = self._vectors[~history.succeeded & self._is_modelled & is_alike]
 
     def _fit_limit(self, column: Array) -> tuple[RegressionModel, float]:
-        rows = self._window(np.flatnonzero(~np.isnan(column) & self._shown), np.abs(column))
+        rows = self._window(np.flatnonzero(~np.isnan(column) & self._is_modelled), np.abs(column))
         sizes = np.abs(column[rows]).clip(max=1e100)
         typical = np.median(sizes[sizes > 0]) if sizes.any() else 1.0
         values = np.arcsinh(column[rows].clip(-30 * typical, 30 * typical) / typical)
@@ -215,10 +217,10 @@ def contenders(history: History) -> Mask:
     return history.succeeded & (excess == excess[history.succeeded].min())
 
 
-def _limit_columns(history: History, shown: Mask) -> list[Array]:
+def _limit_columns(history: History, is_modelled: Mask) -> list[Array]:
     """What must not exceed 0, and has done so: each constraint, and a mark of failure.
 
     Failures are modelled apart from the loss, so that they cannot bend it.
     """
     columns = [*history.constraints.T, np.where(history.succeeded, -1.0, 1.0)]
-    return [column for column in columns if (column[shown] > 0).any()]
+    return [column for column in columns if (column[is_modelled] > 0).any()]

@@ -14,8 +14,8 @@ from .. import host
 from ..boosters import Adapter, adapter_of
 from ..candidates import Split
 from ..estimators import predictors
-from .early_stopping import Stopping, needs_validation_rows, unprefixed
 from .holdout import has_time_order
+from .stopping import Stopping, needs_validation_rows, unprefixed
 
 _EQUIVALENTS = {  # metrics that order the rounds as another one does
     **dict.fromkeys(["r2", "root_mean_squared_error"], "mean_squared_error"),

@@ -16,7 +16,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
-from newuoa_sklearn.fitting.holdout import choose_validation_rows
+from newuoa_sklearn.early_stopping.holdout import choose_validation_rows
 from newuoa_tune import Integer, NewuoaSearchCV, Real, default_space
 from newuoa_tune.space.parsing import parse_space
 
