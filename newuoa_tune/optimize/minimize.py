@@ -100,9 +100,11 @@ def minimize(
     scipy.optimize.OptimizeResult
         ``x`` and ``fun`` are the best finite point, ``nfev`` and ``nit`` both count evaluations,
         and ``success``, ``status`` and ``message`` say why the run ended. The statuses are 0 for
-        convergence, 1 for `max_evals`, 2 for no finite value, 3 for a function without a lower
-        limit, 4 for a breakdown by rounding, 5 for failures, a jump or a kink beside ``x``, and 99
-        for the callback. If that stops a batch of `workers`, ``nit`` leaves out the unused values.
+        convergence, 1 for `max_evals`, 2 for no finite value, 3 if ``x`` has moved 1e15 times the
+        first steps with no bound ahead, 4 if rounding has spoiled the model twice without progress
+        or hides every change of a value over 1e15, 5 for failures, a jump or a kink beside ``x``,
+        and 99 for the callback. If that stops a batch of `workers`, ``nit`` leaves out the unused
+        values.
 
     Raises
     ------
