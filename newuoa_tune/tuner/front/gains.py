@@ -1,13 +1,13 @@
 """How much a point would add to a front, measured along rays.
 
-Losses are scaled so that the best of each is 0 and the reference point is (1, ..., 1). A measure
-gives each point a score on each ray, and a front has the highest score of its points. So a front
-of any size, shape and dimension is summed up by one number for each ray.
+Losses are scaled so that the best of each is 0 and the reference point is (1, ..., 1). Each point
+dominates some volume along each ray from there, and a front the most of its points. So a front of
+any size, shape and dimension is summed up by one number for each ray.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from enum import Enum, auto
 
 import numpy as np
 from scipy.special import ndtri
@@ -21,28 +21,38 @@ _RAYS = 96
 # the search finds the middle of a front first, and then its ends.
 _MARGIN_TRIALS, _MARGINS = (16, 32), (0.1, 0.4)
 _TIE = 1e-4  # of the box; losses this near to the lowest have reached it
-_SLACK = 0.05  # of the box, by which the rays of `closeness` start beyond the best losses
-_FIRST_TRIALS, _POOR = 10, 0.75  # the reference point is no better than this quantile of those
+# The reference point is no better than this quantile of the first trials. The first ten are a
+# larger sample, and the first four are not yet drawn towards the front.
+_POOR, _FIRST_TRIALS = 0.75, (4, 10)
 _FAR = 10.0  # boxes; losses are cut off at this distance
 _NO_GAIN = -100.0  # below the logarithm of any gain
 
-Measure = Callable[[Array, Array], Array]
-"""From (..., K) scaled losses and (R, K) rays to (..., R) scores. Higher is better."""
+
+class Reach(Enum):
+    """What a `ReferenceBox` holds in each objective."""
+
+    HALF_FRONT = auto()
+    FRONT = auto()
+    ALL_TRIALS = auto()
 
 
 class ReferenceBox:
     """The box from the best of the `contenders` in each objective to the reference point.
 
-    It holds their front. It also reaches the poor values among the first of all the `losses`, which
-    were spread over the space, so that it has a size while the front is a single point.
+    Whatever its `reach`, it holds the poor values among the first of all the `losses`, which were
+    spread over the space. So it has a size while the front is a single point.
     """
 
-    def __init__(self, contenders: Array, losses: Array) -> None:
+    def __init__(self, contenders: Array, losses: Array, reach: Reach) -> None:
         front = contenders[non_dominated(contenders)]
         self._best = front.min(axis=0)
-        poor = np.quantile(losses[:_FIRST_TRIALS], _POOR, axis=0)
+        poor = np.max([np.quantile(losses[:n], _POOR, axis=0) for n in _FIRST_TRIALS], axis=0)
+        self.usual_spans = np.maximum(poor - self._best, 0.0)
+        """How far each objective's poor value lies above its best."""
+        rises = (losses if reach is Reach.ALL_TRIALS else front) - self._best
+        spans = np.median(rises, axis=0) if reach is Reach.HALF_FRONT else rises.max(axis=0)
         margin = np.interp(len(losses), _MARGIN_TRIALS, _MARGINS)
-        sides = np.maximum((1 + margin) * np.ptp(front, axis=0), poor - self._best)
+        sides = np.maximum((1 + margin) * spans, self.usual_spans)
         sides = np.where(sides > 0, sides, np.ptp(losses, axis=0))
         self._sides = np.where(sides > 0, sides, 1.0)
 
@@ -64,33 +74,20 @@ def random_rays(n_objectives: int, rng: np.random.Generator) -> Array:
 
 
 def dominated_volume(losses: Array, rays: Array) -> Array:
-    """A `Measure` whose mean over the rays is proportional to a front's hypervolume.
+    """From (..., K) scaled losses and (R, K) rays to (..., R) volumes, negative beyond the box.
 
-    It is the K-th power of the stretch that a point dominates on a ray from the reference point
-    (Golovin and Zhang, "Random hypervolume scalarizations for provable multi-objective black box
-    optimization"). It is negative beyond that point.
+    Each is the K-th power of the stretch that a point dominates on a ray from the reference point.
+    The mean over the rays of a front's largest is proportional to its hypervolume (Golovin and
+    Zhang, "Random hypervolume scalarizations for provable multi-objective black box optimization").
     """
-    stretches = -_chebyshev(losses - 1, rays)
+    room = 1 - losses
+    stretches = room[..., :1] / rays[:, 0]
+    for column in range(1, rays.shape[1]):
+        np.minimum(stretches, room[..., column, None] / rays[:, column], out=stretches)
     volumes = stretches.copy()
     for _ in range(1, rays.shape[1]):
         volumes *= np.abs(stretches)
     return volumes
-
-
-def closeness(losses: Array, rays: Array) -> Array:
-    """A `Measure`: minus the log of how far a ray from the best losses runs until it is dominated.
-
-    The hypervolume of a concave front lies mostly at its rim. This values its middle as highly.
-    """
-    return -np.log(_chebyshev(np.maximum(losses + _SLACK, _SLACK / 2), rays))
-
-
-def _chebyshev(losses: Array, rays: Array) -> Array:
-    """The largest of the losses, each divided by the ray's component."""
-    largest = losses[..., :1] / rays[:, 0]
-    for column in range(1, rays.shape[1]):
-        np.maximum(largest, losses[..., column, None] / rays[:, column], out=largest)
-    return largest
 
 
 def above_floors(outcomes: Array, seen: Array) -> Array:

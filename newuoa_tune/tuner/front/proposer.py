@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Container, Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -16,25 +16,19 @@ from ..candidates import along_edge, candidates
 from ..history import History
 from ..model.prior import Prior
 from .cliffs import without_cliffs
-from .gains import Measure, closeness, dominated_volume, random_rays
+from .gains import Reach, random_rays
+from .moves import moves
 from .surrogate import FrontSurrogate, ModelledFront
 
 _RADIUS_PER_TRIAL = 0.1  # the centre moves along the front, so the region opens and stays open
 _STEP_ITERATIONS = 8  # the ends of a front lie on many bounds at once, which takes more of them
-_BETWEEN = 24  # candidates on the way from the centre to other trials of the front
-
-
-class _Aim(NamedTuple):
-    """How a proposal measures gains, how optimistic it is, and how far its steps go."""
-
-    measure: Measure
-    kappa: float
-    radius_shares: tuple[float, ...]
-
-
-_EXTEND = _Aim(dominated_volume, 1.5, (1.0, 1.0, 0.2))
-_FILL = _Aim(closeness, 0.5, (0.25, 0.1))
-_FILL_FROM = 16  # trials; from then on, every other proposal fills a gap in the front
+_RADIUS_SHARES = (1.0, 1.0, 0.2)  # of the region, for each round of steps
+_MOVES_FROM = 8  # trials; until then, all the candidates are steps
+_KAPPA_TRIALS, _KAPPAS = (8, 20), (0.5, 1.5)  # the optimism rises, as it does for one objective
+# Proposals take turns. A front's ends can lie so far out that they hold most of its hypervolume,
+# although they are seldom of use, so most proposals leave them out. Some look beyond the ends, for
+# a separate piece of the front.
+_REACHES = (*[Reach.HALF_FRONT] * 3, Reach.FRONT, Reach.ALL_TRIALS)
 
 
 class FrontProposer(BaseProposer):
@@ -75,7 +69,7 @@ class FrontProposer(BaseProposer):
                 return {}
             middle = np.ones((1, history.n_objectives))
             evidence = ModelledFront(
-                self._features, without_cliffs(earlier), self.noise, closeness, middle
+                self._features, without_cliffs(earlier), self.noise, Reach.FRONT, middle
             )
             self._priors = {rows.stop: evidence.fit_priors()}
         return self._priors[rows.stop]
@@ -86,34 +80,23 @@ class FrontProposer(BaseProposer):
         """Candidates around a random trial of the front, in the order of their merit."""
         space, features = self.space, self._features
         rays, priors = random_rays(history.n_objectives, rng), self._recent_priors(history)
-        aim = _FILL if len(history) >= _FILL_FROM and number % 2 else _EXTEND
+        reach = _REACHES[number % len(_REACHES)]
         surrogate = FrontSurrogate(
-            features, without_cliffs(history), self.noise, aim.measure, rays, priors, rng
+            features, without_cliffs(history), self.noise, reach, rays, priors, rng
         )
         region = min(max(len(history), 3) * _RADIUS_PER_TRIAL, 1.0)
-        radii = [region * share for share in aim.radius_shares]
-        merit = partial(surrogate.merit, pending=history.pending, kappa=aim.kappa)
+        radii = [region * share for share in _RADIUS_SHARES]
+        kappa = float(np.interp(len(history), _KAPPA_TRIALS, _KAPPAS))
+        merit = partial(surrogate.merit, pending=history.pending, kappa=kappa)
         rank = self._ranking(history, merit, min(radii), is_bold=False)
         steps = [
             candidates(space, features, surrogate, radius, fixed, rng, _STEP_ITERATIONS)
             for radius in radii
         ]
-        if len(history) >= _FILL_FROM:
-            steps.append(self._between(surrogate, fixed, rng))
+        if len(history) >= _MOVES_FROM:
+            steps.append(moves(space, surrogate, fixed, rng))
         points = rank(np.vstack(steps))
         if self.rule and not self.rule.allows(points[0]):
             points = along_edge(space, self.rule, points, surrogate, rank, max(radii), fixed, rng)
         yield from points
         yield from rank(space.pin(scatter(space, rng), fixed))
-
-    def _between(self, surrogate: FrontSurrogate, fixed: Array, rng: np.random.Generator) -> Array:
-        """Points towards other trials of the front, with the centre's choices.
-
-        Where a front is concave, steps on weighted sums of the objectives run to its ends.
-        """
-        known, numeric = surrogate.history.points, self.space.numeric
-        centre, goals = known[surrogate.centre], known[rng.choice(surrogate.leaders, _BETWEEN)]
-        points = np.tile(np.where(np.isnan(centre), self.space.middle, centre), (_BETWEEN, 1))
-        moves = rng.random((_BETWEEN, 1)) * np.nan_to_num(goals - points)
-        points[:, numeric] = (points + moves)[:, numeric].clip(0.0, 1.0)
-        return self.space.pin(points, fixed)

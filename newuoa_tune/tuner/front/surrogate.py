@@ -15,13 +15,16 @@ from ..model.loss_scale import LossScale
 from ..model.prior import Prior
 from ..model.regression import Quadratics, RegressionModel
 from ..model.surrogate import WINDOW, LocalModels, Neighbourhood, contenders
-from .gains import Measure, ReferenceBox, above_floors, log_gain
+from .gains import Reach, ReferenceBox, above_floors, dominated_volume, log_gain
 
 # All of an objective's range counts on a front, so its scale is flatter than a lone loss's.
 _OFFSET, _PESSIMISM = 1.0, 0.0
+# Of an objective's usual span. Half of a front's trials can sit at one objective's floor, and a
+# scale that zoomed in on them would flatten all the others.
+_LEAST_SPREAD = 0.5
 _HOPELESS = 20.0  # deviations of the scaled losses; more would overflow
 _DRAWS = 16  # from the models at each candidate, over which its gain is averaged
-_EVENNESS = 4.0  # of the weights in a step's sum of objectives; they follow Dirichlet's law
+_EVENNESS = 2.0  # of the weights in a step's sum of objectives; they follow Dirichlet's law
 _CAUTION = 3.0  # the gain is optimistic, and never used up where no trial is usable
 
 
@@ -36,7 +39,7 @@ class ModelledFront(Neighbourhood):
         features: Features,
         history: History,
         noise: float | None,
-        measure: Measure,
+        reach: Reach,
         rays: Array,
     ) -> None:
         varies = np.ptp(history.values[history.succeeded], axis=0) > 0
@@ -44,9 +47,8 @@ class ModelledFront(Neighbourhood):
         self._losses, self._rays = history.values[:, self._objectives], rays[:, self._objectives]
         self._rays /= np.linalg.norm(self._rays, axis=1, keepdims=True)
         self._contenders = rows = np.flatnonzero(contenders(history))
-        self._box = ReferenceBox(self._losses[rows], self._losses[history.succeeded])
-        self._measure = measure
-        scores = measure(self._box.scale(self._losses[rows]), self._rays)
+        self._box = ReferenceBox(self._losses[rows], self._losses[history.succeeded], reach)
+        scores = dominated_volume(self._box.scale(self._losses[rows]), self._rays)
         self.leaders = rows[scores.argmax(axis=0)]
         """For each ray, the index of the trial that scores highest on it."""
         lags = np.full(len(history), np.inf)  # behind the front, where each trial is nearest to it
@@ -56,7 +58,10 @@ class ModelledFront(Neighbourhood):
 
         losses, errors = self._losses[self.rows].T, history.errors[self.rows][:, self._objectives].T
         self._errors = errors if noise is None else np.where(np.isnan(errors), noise, errors)
-        self._scales = [LossScale(column, _OFFSET, _PESSIMISM) for column in losses]
+        self._scales = [
+            LossScale(column, _OFFSET, _PESSIMISM, _LEAST_SPREAD * span)
+            for column, span in zip(losses, self._box.usual_spans, strict=True)
+        ]
         self._samples = list(map(self._scaled_sample, self._scales, losses, self._errors))
 
     def fit_priors(self) -> dict[int, Prior]:
@@ -72,12 +77,12 @@ class FrontSurrogate(ModelledFront, LocalModels):
         features: Features,
         history: History,
         noise: float | None,
-        measure: Measure,
+        reach: Reach,
         rays: Array,
         priors: Mapping[int, Prior],
         rng: np.random.Generator,
     ) -> None:
-        super().__init__(features, history, noise, measure, rays)
+        super().__init__(features, history, noise, reach, rays)
         self._models = [
             RegressionModel(sample, priors.get(objective) or self.fit(sample))
             for objective, sample in zip(self._objectives, self._samples, strict=True)
@@ -108,8 +113,9 @@ class FrontSurrogate(ModelledFront, LocalModels):
         luck = kappa / max(len(self._models) - 1, 1)
         outcomes = self._in_box(means[:, None] + deviations[:, None] * (self._draws - luck))
         outcomes = above_floors(outcomes, self._box.scale(self._losses[self.history.succeeded]))
-        front = self._measure(self._expected_trials(pending), self._rays).max(axis=0)
-        return _CAUTION * self._risk(offsets) - log_gain(self._measure(outcomes, self._rays), front)
+        front = dominated_volume(self._expected_trials(pending), self._rays).max(axis=0)
+        gain = log_gain(dominated_volume(outcomes, self._rays), front)
+        return _CAUTION * self._risk(offsets) - gain
 
     def _expected_trials(self, pending: Array) -> Array:
         """The losses to beat: the contenders' without noise, and the pending points' means."""

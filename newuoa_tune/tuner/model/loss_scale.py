@@ -39,17 +39,23 @@ class LossScale:
     """``log(offset + (loss - least) / spread)``, scaled to variance 1 and shifted.
 
     The logarithm flattens cliffs and bad outliers. The spread is the median's distance from the
-    least loss, so the scale zooms in as the trials gather around a minimum.
+    least loss, so the scale zooms in as the trials gather around a minimum, but no further than
+    `least_spread`.
     """
 
     def __init__(
-        self, losses: Array, offset: float = _OFFSET, pessimism: float = _PESSIMISM
+        self,
+        losses: Array,
+        offset: float = _OFFSET,
+        pessimism: float = _PESSIMISM,
+        least_spread: float = 0.0,
     ) -> None:
         losses, self._offset = losses.clip(-_HUGE, _HUGE), offset
         self._least = losses.min()
         rises = np.sort(losses - self._least)
         worse = rises[rises > 0]
-        self.spread = float(_median(rises) or (_median(worse) if worse.size else 1.0))
+        spread = max(_median(rises), least_spread)
+        self.spread = float(spread or (_median(worse) if worse.size else 1.0))
         logs = np.log(self._height(losses))
         self._deviation = logs.std() or 1.0
         self._zero = logs.mean() + pessimism * self._deviation

@@ -10,7 +10,8 @@ from tuner_support import bowl, tune, unit_box, vector
 from newuoa_tune import Real, SpaceExhausted, Tuner
 from newuoa_tune.tuner.front.cliffs import close_cliffs
 from newuoa_tune.tuner.front.dominance import non_dominated
-from newuoa_tune.tuner.front.gains import dominated_volume, random_rays
+from newuoa_tune.tuner.front.gains import Reach, ReferenceBox, dominated_volume, random_rays
+from newuoa_tune.tuner.model.loss_scale import LossScale
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -137,11 +138,15 @@ def sphere(count):
 
 
 def test_the_trials_cover_a_concave_front():
-    found = np.array([trial.value for trial in trade(sphere(2), 50, unit_box(4)).front])
     angles = np.linspace(0, np.pi / 2, 50)
     wanted = np.column_stack([np.sin(angles), np.cos(angles)])
+
+    def distance(seed):
+        found = [trial.value for trial in trade(sphere(2), 50, unit_box(4), seed=seed).front]
+        return np.linalg.norm(wanted[:, None] - found, axis=2).min(axis=1).mean()
+
     # The median for random search is 0.23.
-    assert np.linalg.norm(wanted[:, None] - found, axis=2).min(axis=1).mean() < 0.12
+    assert np.mean([distance(seed) for seed in range(5)]) < 0.1
 
 
 @pytest.mark.parametrize("count", [3, 4])
@@ -166,14 +171,30 @@ def test_more_than_four_objectives_work():
     assert gap(trade(distances, n_objectives=7)) < COVERED
 
 
-def test_the_trials_reach_each_piece_of_a_disconnected_front():
+@pytest.mark.parametrize("seed", range(4))
+def test_the_trials_reach_each_piece_of_a_disconnected_front(seed):
     def waves(params):
         """The front's pieces end near 0.2, 0.55 and 0.87."""
         x = params["x0"]
         return x, 1 - x - 0.25 * np.sin(6 * np.pi * x - 2) + 3 * (params["x1"] - 0.8) ** 2
 
-    front = [trial for trial in trade(waves, 40).front if abs(trial.params["x1"] - 0.8) < 0.1]
-    assert {int(3 * trial.params["x0"]) for trial in front} >= {0, 1, 2}
+    front = [trial.params for trial in trade(waves, 40, seed=seed).front]
+    assert {int(3 * params["x0"]) for params in front if abs(params["x1"] - 0.8) < 0.1} >= {0, 1, 2}
+
+
+@pytest.mark.parametrize(
+    ("reach", "side"), [(Reach.HALF_FRONT, 5), (Reach.FRONT, 1100), (Reach.ALL_TRIALS, 2200)]
+)
+def test_only_a_wide_box_holds_the_far_ends_of_a_front(reach, side):
+    first, front = [[5, 5]] * 10, [[0, 1000], [1, 3], [2, 2], [3, 1], [1000, 0]]
+    losses = np.array([*first, *front, [2000, 2000]], dtype=float)
+    np.testing.assert_allclose(ReferenceBox(losses, losses, reach).scale(np.ones(2)), 1 / side)
+
+
+def test_trials_at_the_floor_of_an_objective_do_not_flatten_the_others():
+    losses = np.array([1e-17, 2e-17, 3e-17, 4e-17, 0.1, 0.5, 1.0])
+    floor, *_, low, _, high = LossScale(losses, 1.0, 0.0, least_spread=0.25)(losses)
+    assert high - low > 2 * (low - floor)
 
 
 @pytest.mark.parametrize(("factor", "shift"), [(2.0**40, 0), (2.0**-60, 0), (1, -100)])
