@@ -113,7 +113,7 @@ def _settings(best: FrozenTrial, recommended: FrozenTrial | None) -> list[Sectio
     parts = [Section(f"Best setting (trial {best.number})", sections.setting_rows(best.params))]
     if recommended is not None and recommended.params != best.params:
         title = f"Recommended setting (trial {recommended.number})"
-        note = "The model puts the best value partly down to luck, and believes in this setting."
+        note = "The best value was probably partly luck. The model expects more of this setting."
         parts.append(Section(title, sections.setting_rows(recommended.params), [note]))
     return parts
 
@@ -127,9 +127,9 @@ def _values(record: Record, best: int, trials: Sequence[FrozenTrial]) -> Section
     title = "Value" if record.quantity == "value" else f"Value ({record.quantity})"
     table = [("best", f"{values[best]:{style}}")]
     if len(rows) == 1:
-        return Section(title, table, ["Only one trial counts, so there is no gain to show."])
+        return Section(title, table, ["Only one trial is usable, so there is no gain to show."])
     label = f"trial {trials[first].number}"
-    table.append((label, f"{values[first]:{style}} (the first that counts)"))
+    table.append((label, f"{values[first]:{style}} (the first usable trial)"))
     if not change:
         return Section(title, table, warning=f"there is no gain. Nothing beat {label}.")
     table.append(("change", f"{change:+{style}}"))
@@ -179,7 +179,7 @@ def _cause(trial: FrozenTrial) -> tuple[str, str]:
     failure = TrialFailure.of(trial)
     if failure is None:
         if trial.state == TrialState.PRUNED:
-            return "pruned", "without a finite report"
+            return "pruned", "the objective gave no finite value for it"
         return "value", f"the objective returned {', '.join(map(str, trial.values or [None]))}"
     if failure.kind:
         return failure.kind, failure.message

@@ -123,6 +123,7 @@ class NewuoaSampler(BaseSampler):
         ValueError
             If there is no such trial, or if the study has several objectives.
         """
+        _check_study(study)
         if len(study.directions) > 1:
             raise ValueError(
                 f"recommend needs one objective. The study has {len(study.directions)}, so no "
@@ -158,6 +159,7 @@ class NewuoaSampler(BaseSampler):
             for people, and may change. ``report.importances`` has the parameters' shares,
             averaged over the objectives if there are several.
         """
+        _check_study(study)
         with self._search(study) as (search, _):
             summary = report.summarise(study, search)
         show_if_discarded(summary, sys._getframe(1))
@@ -291,6 +293,14 @@ def _claim(
             break
         search.trial_cache.update(trials)
     return plan
+
+
+def _check_study(study: object) -> None:
+    if not hasattr(study, "directions"):
+        raise TypeError(
+            f"study must be an optuna.Study; got a {type(study).__name__}. "
+            "Pass what optuna.create_study or optuna.load_study returned."
+        )
 
 
 def _store_constraints(study: Study, trial: FrozenTrial, constraints_func: ConstraintsFunc) -> None:

@@ -105,5 +105,5 @@ def _setting(number: int, params: Mapping[str, Any], n_front: int) -> Section:
     if n_front == 1:
         note = "No trial beats it in any objective, so there is no trade-off yet."
         return Section(f"Best setting (trial {number})", sections.setting_rows(params), [note])
-    note = "Its weakest objective is the nearest to its best, as a share of its range on the front."
+    note = "Of the trials on the front, this one gives up the least in its weakest objective."
     return Section(f"A balanced setting (trial {number})", sections.setting_rows(params), [note])

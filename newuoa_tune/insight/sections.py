@@ -57,9 +57,7 @@ def importance_section(record: Record, found: Importance) -> Section:
     ]
     notes = ["These are rough shares of what the fitted model explains."]
     if not found.is_confirmed:
-        notes.append(
-            f"They follow its curves; {record.unit}s that were left out could not confirm them."
-        )
+        notes.append("They are uncertain: a cross-validation of that model could not confirm them.")
     if rest := [label for axis, label in record.labels.items() if axis not in found.shares]:
         notes.append(f"No clear effect so far: {', '.join(rest)}.")
     return Section(title, rows, notes)

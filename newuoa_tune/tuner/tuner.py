@@ -184,7 +184,7 @@ class Tuner:
 
     @property
     def front(self) -> list[Trial]:
-        """The Pareto front: the trials that no other beats in one loss and matches in the rest.
+        """The Pareto front: the trials that no other beats in one loss without losing in another.
 
         They are sorted by their first loss. Failed and forbidden trials are left out, so the list
         is empty until a trial has succeeded. With one objective it holds `best` and its ties.

@@ -158,6 +158,28 @@ def test_powells_method_is_refused_even_if_errors_are_caught():
     assert [trial.state for trial in study.trials] == [TrialState.FAIL]
 
 
+@pytest.mark.parametrize("method", ["recommend", "summary"])
+def test_what_is_not_a_study_is_refused(method):
+    with pytest.raises(TypeError, match=r"study must be an optuna\.Study; got a dict"):
+        getattr(NewuoaSampler(), method)({})
+
+
+def test_a_pruned_trial_needs_no_constraint_values():
+    def objective(trial):
+        values = bowls_trial(trial)
+        return prune() if trial.number % 4 == 1 else values
+
+    def limit(trial):
+        return [] if trial.values is None else [trial.values[0] - 0.05]
+
+    study = optuna.create_study(
+        directions=TWO, sampler=NewuoaSampler(seed=0, constraints_func=limit)
+    )
+    study.optimize(objective, n_trials=30)
+    assert len(study.best_trials) >= 4
+    assert max(trial.values[0] for trial in study.best_trials) <= 0.05
+
+
 def test_recommend_points_to_the_front():
     study = run(bowls_trial, 3, directions=TWO)
     with pytest.raises(ValueError, match=r"study\.best_trials"):
