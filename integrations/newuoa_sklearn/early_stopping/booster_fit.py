@@ -14,10 +14,7 @@ from newuoa_tune.space.space import Params
 
 from .. import host
 from ..boosters.adapter import Validation
-from .stopping import (
-    Stopping,
-    booster_adapter,
-)
+from .stopping import Stopping, booster_adapter
 
 HeldRows = tuple[Any, Any, Params]
 """The features and the target of the validation rows, and their part of the booster's arguments."""

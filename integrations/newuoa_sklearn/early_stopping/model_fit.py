@@ -14,19 +14,9 @@ import numpy as np
 from newuoa_tune.space.space import Params
 
 from ..boosters import adapter_of
-from ..estimators import (
-    is_estimator,
-    last_step,
-    predicting_parts,
-    predictors,
-    replace_part,
-)
+from ..estimators import is_estimator, last_step, predicting_parts, predictors, replace_part
 from .stand_in import BoosterStandIn
-from .stopping import (
-    Stopping,
-    stopping_boosters,
-    unprefixed,
-)
+from .stopping import Stopping, stopping_boosters, unprefixed
 
 Rounds = dict[str, float]
 """The best number of rounds of each booster, by the prefix of its parameters."""

@@ -16,20 +16,9 @@ from newuoa_tune.space.dimensions import Indices
 from newuoa_tune.space.space import Params
 
 from .. import host
-from ..estimators import (
-    is_pipeline,
-    last_step,
-    replace_part,
-    transformed,
-    unfitted_copy,
-)
+from ..estimators import is_pipeline, last_step, replace_part, transformed, unfitted_copy
 from .booster_fit import HeldRows, divide_arguments, fit_booster
-from .stopping import (
-    Stopping,
-    booster_adapter,
-    needs_validation_rows,
-    unprefixed,
-)
+from .stopping import Stopping, booster_adapter, needs_validation_rows, unprefixed
 from .subclasses import builds_eval_set
 
 

@@ -13,9 +13,7 @@ from newuoa_tune.space.dimensions import Mask
 from newuoa_tune.space.space import Params
 
 from ..boosters import Adapter, adapter_of
-from ..estimators import (
-    predictors,
-)
+from ..estimators import predictors
 from .holdout import choose_validation_rows
 
 

@@ -7,9 +7,7 @@ import inspect
 from itertools import pairwise
 from typing import Any
 
-from .stopping import (
-    booster_adapter,
-)
+from .stopping import booster_adapter
 
 
 def builds_eval_set(booster: Any) -> bool:

@@ -10,12 +10,12 @@ import numpy as np
 from newuoa_tune.space.dimensions import Array
 
 _ROUNDS = 16
-_LIBRARY = 15
+_LEAST_POOL = 15
 
 
 def pool_size(ensemble_size: int) -> int:
     """From how many of the best candidates the members are chosen."""
-    return max(_LIBRARY, ensemble_size)
+    return max(_LEAST_POOL, ensemble_size)
 
 
 def choose_weights(
