@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 from sklearn.datasets import load_diabetes, load_wine
 from sklearn.ensemble import RandomForestRegressor
-from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.linear_model import LogisticRegression, Ridge, RidgeClassifier
 from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -112,3 +112,32 @@ def study():
     made = optuna.create_study(sampler=NewuoaSampler(seed=0), study_name="released")
     made.optimize(objective, n_trials=14)
     return made
+
+
+def mixed_checkpoint(path, n_iter=9):
+    """Sub-spaces with models as choices, a first point, two metrics, a baseline and a failure."""
+    space = [
+        {"ridge": [Ridge()], "ridge__alpha": stats.loguniform(0.01, 100)},
+        {"ridge": [DecisionTreeRegressor(random_state=0)], "ridge__max_depth": Integer(0, 6)},
+    ]
+    options = {"scoring": {"score": "r2", "error": "neg_max_error"}, "refit": "score", "cv": 3}
+    options |= {"initial_points": [{"ridge__max_depth": 0}], "baseline": True, "random_state": 0}
+    search = NewuoaSearchCV(make_pipeline(StandardScaler(), Ridge()), space, **options)
+    return search.set_params(n_iter=n_iter, checkpoint=path).fit(WINE[0][:, 1:], WINE[0][:, 0])
+
+
+def stopping_checkpoint(path, n_iter=5):
+    """A ready-made space, and the rounds that a refit on all rows is made from."""
+    from lightgbm import LGBMClassifier
+
+    booster = LGBMClassifier(n_estimators=60, early_stopping_rounds=3, n_jobs=1, verbose=-1)
+    options = {"scoring": "neg_log_loss", "refit_all_rows": True, "cv": 3, "random_state": 0}
+    search = NewuoaSearchCV(booster, n_iter=n_iter, checkpoint=path, **options)
+    return search.fit(WINE[0], WORDS)
+
+
+def deciding_search():
+    """Its ensemble averages decision functions, which takes a class of this package."""
+    model = make_pipeline(StandardScaler(), RidgeClassifier())
+    options = {"ensemble_size": 3, "baseline": True, "random_state": 0}
+    return NewuoaSearchCV(model, n_iter=10, **options).fit(WINE[0], WORDS)

@@ -27,17 +27,22 @@ def load(name):
     return pickle.loads((FIXTURES / f"{name}.pickle").read_bytes())
 
 
-@pytest.mark.parametrize(
-    ("name", "X", "y"),
-    [
-        ("plain_search", *released.DIABETES),
-        ("voting_search", released.WINE[0], released.WORDS),
-        ("two_target_search", released.DIABETES[0], released.TWO_TARGETS),
-    ],
-)
-@pytest.mark.parametrize("version", [2, 3])
-def test_a_fitted_search_predicts_reports_and_fits_again(name, X, y, version):
-    old, recorded = load(f"{name}_v{version}"), EXPECTED[version][name]
+DATA = {
+    "plain_search": released.DIABETES,
+    "voting_search": (released.WINE[0], released.WORDS),
+    "two_target_search": (released.DIABETES[0], released.TWO_TARGETS),
+    "deciding_search": (released.WINE[0], released.WORDS),
+}
+
+
+def stored(kind):
+    """The name and the version of each fixture of a kind."""
+    return [(name, v) for v, names in EXPECTED.items() for name in names if name.endswith(kind)]
+
+
+@pytest.mark.parametrize(("name", "version"), stored("_search"))
+def test_a_fitted_search_predicts_reports_and_fits_again(name, version):
+    old, recorded, (X, y) = load(f"{name}_v{version}"), EXPECTED[version][name], DATA[name]
     for search in (old, pickle.loads(pickle.dumps(old))):
         predictions, expected = search.predict(X[::40]), np.array(recorded["predictions"])
         if y is released.WORDS:
@@ -50,10 +55,8 @@ def test_a_fitted_search_predicts_reports_and_fits_again(name, X, y, version):
     assert clone(old).set_params(estimator=getattr(released, name)().estimator).fit(X, y).n_splits_
 
 
-@pytest.mark.parametrize(
-    ("name", "version"),
-    [("raced_checkpoint", 2), ("weighted_checkpoint", 2), ("tagged_checkpoint", 3)],
-)
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.FitFailedWarning")
+@pytest.mark.parametrize(("name", "version"), stored("_checkpoint"))
 def test_a_checkpoint_resumes_with_all_its_fits(name, version, path):
     if name == "weighted_checkpoint":
         pytest.importorskip("sklearn", minversion="1.7")
@@ -65,7 +68,8 @@ def test_a_checkpoint_resumes_with_all_its_fits(name, version, path):
         search = getattr(released, name)(path, n_iter=len(scores) + 3)
         assert path.read_bytes().startswith(before)
         assert len(search.cv_results_["params"]) == len(scores) + 3
-        np.testing.assert_allclose(search.cv_results_["mean_test_score"][:-3], scores)
+        found = search.cv_results_["mean_test_score"][:-3]
+        np.testing.assert_allclose(found, np.array(scores, dtype=float))
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -88,9 +92,10 @@ def go_on(tuner, pending, is_allowed, loss):
     tuner.tell(pending, list(map(loss, pending)))
 
 
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("method", ["auto", "newuoa"])
-def test_a_tuner_goes_on(method):
-    tuner, pending = load(f"tuner_{method}_v1")
+def test_a_tuner_goes_on(method, version):
+    tuner, pending = load(f"tuner_{method}_v{version}")
     assert len(tuner.trials) == 14
     assert (np.isnan(tuner.trials[5].value), tuner.trials[7].stderr) == (True, 0.01)
     before = tuner.best.value
@@ -108,10 +113,11 @@ def test_a_tuner_of_two_objectives_goes_on():
     assert front_support.largest_gap([trial.params for trial in tuner.front]) < before
 
 
-def test_a_sampler_goes_on_with_its_study(tmp_path):
-    journal = shutil.copy(FIXTURES / "study_v2.journal", tmp_path)
-    storage = JournalStorage(JournalFileBackend(str(journal)))
-    study = optuna.load_study(study_name="released", storage=storage, sampler=load("sampler_v2"))
+@pytest.mark.parametrize("version", ["v2", "v2_later"])
+def test_a_sampler_goes_on_with_its_study(version, tmp_path):
+    journal = shutil.copy(FIXTURES / f"study_{version}.journal", tmp_path)
+    storage, sampler = JournalStorage(JournalFileBackend(str(journal))), load(f"sampler_{version}")
+    study = optuna.load_study(study_name="released", storage=storage, sampler=sampler)
     study.optimize(released.objective, n_trials=12)
     assert len({str(trial.params) for trial in study.trials}) == 26
     values = [trial.value for trial in study.trials]
