@@ -67,7 +67,9 @@ class Fold:
     rounds: Mapping[str, float] = field(default_factory=dict)
     """The best number of rounds of each booster that stopped early, by its parameters' prefix."""
     saved_time: float = 0.0
-    """The seconds that the steps which this fit took over had cost the fit that made them."""
+    """The seconds that this fit saved by taking fitted steps over from another."""
+    model: Any = None
+    """The fitted model, if its job asked for it."""
 
     @property
     def is_fatal(self) -> bool:

@@ -78,6 +78,11 @@ def predictors(model: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
         yield from predictors(part, f"{prefix}{name}__")
 
 
+def final_models(model: Any) -> list[Any]:
+    """The innermost of the `predictors`."""
+    return [part for _, part in predictors(model) if not predicting_parts(part)]
+
+
 def last_step(model: Any) -> Any:
     """The model at the end of a pipeline, however deeply that is nested."""
     return last_step(model.steps[-1][1]) if is_pipeline(model) else model

@@ -17,7 +17,7 @@ from newuoa_tune.space.feasibility import FeasibilityRule, check_feasible
 from newuoa_tune.space.parsing import parse_space
 from newuoa_tune.space.space import Params, Space
 from newuoa_tune.tuner.proposer import Method
-from newuoa_tune.tuner.tuner import Tuner
+from newuoa_tune.tuner.steered import SteeredTuner
 
 from . import host, scoring
 from .candidates import Candidate, row_numbers
@@ -77,9 +77,9 @@ class Problem:
     checkpoint: Any
     identity: Identity
 
-    def new_tuner(self) -> Tuner:
+    def new_tuner(self) -> SteeredTuner:
         options: Params = {"feasible": self.feasible, "method": self.method, "seed": self.seed}
-        return Tuner(self.space, initial_points=self.first_candidates.points, **options)
+        return SteeredTuner(self.space, initial_points=self.first_candidates.points, **options)
 
     def setting_of(self, candidate: Candidate) -> Params:
         """What the estimator is set to."""
@@ -151,7 +151,7 @@ def validate(search: Any, X: Any, y: Any, params: Params) -> Problem:
     rule = None if search.feasible is None else FeasibilityRule(space, search.feasible)
     start = first_candidates(estimator, space, search.initial_points, rule, ready, (y, least_rows))
     options = {"initial_points": start.points, "feasible": search.feasible, "method": search.method}
-    first_wave = Tuner(space, **options)._first_wave  # which also refuses a bad point or rule
+    first_wave = SteeredTuner(space, **options).first_wave  # which also refuses a bad point or rule
 
     metrics, prediction_scorer = scoring.read_metrics(
         search, scorer, named_scorers, X, y, routed.score

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import functools
-import math
 import sys
-import time
 from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from typing import Any, Literal, ParamSpec
@@ -18,6 +16,7 @@ from newuoa_tune.space.dimensions import Array, Indices
 from newuoa_tune.space.space import Params
 
 from . import host
+from .budget import Budget
 from .checkpoint.state import SearchState, resume
 from .delegation import PredictingSearch
 from .problem import validate
@@ -303,20 +302,20 @@ class NewuoaSearchCV(PredictingSearch):
         -------
         self
         """
-        deadline = time.monotonic() + (self.max_time or math.inf)
+        budget = Budget(self.max_time, self.fit_timeout)
         problem = validate(self, X, y, params)
         context = problem.context
         with resume(
             problem.checkpoint, SearchState(problem.seed, context.splits), problem.identity
         ) as state:
-            run = Run(problem, state)
+            run = Run(problem, state, budget)
             self._forget_results()
             self.space_, self.scorer_ = problem.space.as_dicts(), problem.metrics.scorers
             self.n_splits_ = len(state.splits)
             root = Task(self, host.callback_context(self))
             with root.running(context.X, context.y, context.arguments.hooks):
                 try:
-                    run.run(root, deadline)
+                    run.run(root)
                 finally:
                     self.stop_reason_ = run.stop_reason
                     for name, value in (run.result.attributes() if run.result else {}).items():

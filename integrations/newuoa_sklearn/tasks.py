@@ -8,6 +8,8 @@ from typing import Any
 
 from newuoa_tune.space.space import Params
 
+FOLD_TASK = "candidate-split-evaluation"
+
 
 class Task:
     """A node of the tree. Without a context it does nothing, and holds nothing of the search."""
@@ -75,13 +77,13 @@ class Batches:
             shared = set(members)
             self._unfinished |= dict.fromkeys(members, shared)
 
-    def task(self, number: int) -> Task:
+    def new_fit(self, number: int) -> Task:
         if number not in self._tasks:
             members = self._unfinished[number]
             task = self._parent.child("batch", len(members) * self._folds, in_order=False)
             self._tasks |= dict.fromkeys(members, task)
             task.begin()
-        return self._tasks[number]
+        return self._tasks[number].child(FOLD_TASK)
 
     def finish(self, number: int) -> bool:
         """Note that a candidate has finished, and return whether a callback asks to stop."""

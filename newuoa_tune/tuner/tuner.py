@@ -301,21 +301,6 @@ class Tuner:
         setting = self._space.nest(params)
         return point, setting, rule is not None and not rule.accepts(setting)
 
-    def _mark_pending(self, params: Mapping[str, Any]) -> None:
-        """Count a setting as handed out, as if `ask` had returned it."""
-        point = self._space.locate(params, "params")
-        self._pending[point.tobytes()] = point
-
-    def _take_back(self, params: Mapping[str, Any]) -> None:
-        """Forget that a setting was handed out."""
-        self._pending.pop(self._space.locate(params, "params").tobytes(), None)
-
-    @property
-    def _has_initial_point(self) -> bool:
-        """Whether `ask` would return one of `initial_points`."""
-        keys = (point.tobytes() for point, _ in self._initial[self._n_initial_done :])
-        return any(key not in self._told and key not in self._pending for key in keys)
-
     @property
     def _first_wave(self) -> int:
         """How many settings can be handed out before a result would make a difference."""
@@ -340,12 +325,17 @@ class Tuner:
         pending = np.reshape(latest, (len(latest), len(self._space)))
         return replace(self._finished, pending=pending, all_pending=self._pending)
 
-    def _next(self) -> tuple[Array, Params] | None:
+    def _next_initial(self) -> tuple[Array, Params] | None:
         while self._n_initial_done < len(self._initial):
             point, params = self._initial[self._n_initial_done]
             self._n_initial_done += 1
             if point.tobytes() not in self._told and point.tobytes() not in self._pending:
                 return point, dict(params)
+        return None
+
+    def _next(self) -> tuple[Array, Params] | None:
+        if (initial := self._next_initial()) is not None:
+            return initial
         number = len(self._trials) + len(self._pending) - len(self._initial)
         proposal = self._proposer.propose(self._history(), number)
         return None if proposal is None else (proposal, self._space.decode(proposal))

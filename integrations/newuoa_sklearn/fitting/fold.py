@@ -58,23 +58,25 @@ class Job:
     tuned: Mapping[str, TunedValue] | None
     """What identifies the values, if leading steps are to be shared."""
     fold: int | None = None
-    """None for a fit on all rows."""
+    """Its rows. None stands for all rows, and the job then returns its model in place of scores."""
+    timeout: float | None = None
+    """The seconds after which it is ended."""
     task: Task = field(default_factory=Task)
     rounds: Mapping[str, int] | None = None
     """For a fit on all rows whose boosters are to train for so long, and not to stop early."""
 
 
-def run_job(context: FitContext, job: Job, store: Store | None) -> Any:
-    """A `Fold`, or for a fit on all rows the model."""
+def run_job(context: FitContext, job: Job, store: Store | None) -> Fold:
     return (_refit if job.fold is None else _fit_fold)(context, job, store)
 
 
-def _refit(context: FitContext, job: Job, store: Store | None) -> Any:
+def _refit(context: FitContext, job: Job, store: Store | None) -> Fold:
     X, y, routed = context.X, context.y, context.arguments
     data = FoldData("all rows", partial(host.private_copy, X), y, routed.fit, None)
     stopping = context.stopping and replace(context.stopping, fixed_rounds=job.rounds)
     with job.task.running(X, y, routed.hooks):
-        return _fit(context, job, data, stopping, store, copies_steps=True)[0]
+        model = _fit(context, job, data, stopping, store, copies_steps=True)[0]
+    return Fold(None, None, 0.0, 0.0, None, fitted=True, model=model)
 
 
 def _fit(

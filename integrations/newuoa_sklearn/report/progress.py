@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from tqdm import tqdm
 
+from ..budget import Budget
 from ..steering.standings import Standings
 
 Report = Callable[[Standings], None]
@@ -16,21 +16,20 @@ _FORMAT = "{percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} candidates [{elapsed}{p
 
 
 @contextmanager
-def progress_bar(verbose: int, total: int, restored: int, deadline: float) -> Iterator[Report]:
-    """Show progress on standard error. `deadline` is on the clock of `time.monotonic`."""
+def progress_bar(verbose: int, total: int, restored: int, budget: Budget) -> Iterator[Report]:
+    """Show progress on standard error."""
     if not verbose:
         yield lambda standings: None
         return
-    start = time.monotonic()
 
     def report(standings: Standings) -> None:
-        now, finished, leaders = time.monotonic(), len(standings), standings.leaders()
+        finished, leaders = len(standings), standings.leaders()
         status = f"best {standings.mean(leaders[0]):.4g}" if leaders else "no score yet"
         if dropped := sum(candidate.is_dropped for candidate in standings.candidates):
             status += f", {dropped} dropped"
         if finished > restored:
-            needed = (total - finished) * (now - start) / (finished - restored)
-            status += f", {tqdm.format_interval(max(min(needed, deadline - now), 0))} left"
+            needed = (total - finished) * bar.format_dict["elapsed"] / (finished - restored)
+            status += f", {tqdm.format_interval(max(min(needed, budget.remaining), 0))} left"
         bar.n = finished
         bar.set_postfix_str(status)
 

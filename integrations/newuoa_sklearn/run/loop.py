@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -21,22 +20,18 @@ from .scheduler import Evaluation, Scheduler
 
 
 class Loop:
-    """A running search. Whenever it is interrupted, `standings` holds all that has finished.
-
-    `deadline` is on the clock of `time.monotonic`.
-    """
+    """A running search. Whenever it is interrupted, `standings` holds all that has finished."""
 
     def __init__(
         self,
         problem: Problem,
         state: SearchState,
         standings: Standings,
-        kept: LeaderPredictions | None,
+        leader_predictions: LeaderPredictions | None,
         scheduler: Scheduler,
-        deadline: float,
     ) -> None:
         self._problem, self._state, self._standings = problem, state, standings
-        self._leader_predictions, self._scheduler, self._deadline = kept, scheduler, deadline
+        self._leader_predictions, self._scheduler = leader_predictions, scheduler
         self._window, self._sizes = problem.window, fold_sizes(problem.context.splits)
         self._proposals = Proposals(problem.space, problem.new_tuner, standings, problem.pricing())
         self._blanks: dict[int, Candidate] = {}  # those that are under way, without their folds
@@ -81,7 +76,7 @@ class Loop:
 
     def _keep_workers_busy(self) -> None:
         while True:
-            if self._next and not self._stop and time.monotonic() >= self._deadline:
+            if self._next and not self._stop and not self._scheduler.budget.may_start():
                 self._stop = "max_time"
             if self._stop in ("max_time", "callback") and not self._is_first_unstarted():
                 self._scheduler.drop_unstarted()
@@ -121,7 +116,7 @@ class Loop:
         ]
         self._batches.add(number, members)
         self._scheduler.add(
-            Evaluation(problem.job(blank), folds, partial(self._batches.task, number))
+            Evaluation(problem.job(blank), folds, partial(self._batches.new_fit, number))
         )
         self._blanks[number], self._next = blank, number + 1
         return True

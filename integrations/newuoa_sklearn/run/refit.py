@@ -5,11 +5,14 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ..budget import Budget
 from ..candidates import Candidate, row_numbers
 from ..early_stopping.holdout import SHARE
 from ..early_stopping.stopping import stopping_boosters
@@ -20,13 +23,13 @@ from ..problem import Problem
 from ..result import FinalModel
 from ..tasks import Task
 from ..workers.choice import open_workers
-from ..workers.pool import Workers
+from .scheduler import Evaluation, Scheduler
 
 _MOST_GROWTH = 1.5  # of the rounds, from the folds to all rows
 
 
 def final_model(
-    problem: Problem, best: Candidate, kept: LeaderPredictions | None, root: Task
+    problem: Problem, best: Candidate, kept: LeaderPredictions | None, budget: Budget, root: Task
 ) -> tuple[FinalModel, list[str]]:
     """The model, and the warnings to give once the search has it."""
     context, doubts, fitted = problem.context, list[str](), dict[int, Any]()
@@ -36,7 +39,7 @@ def final_model(
             ensemble = kept.choose(problem.prediction_scorer, context.splits)
             start = time.perf_counter()
             members = [kept.standings[number] for number in ensemble.numbers]
-            fitted, root = _refit(problem, members, root), Task()
+            fitted, root = _refit(problem, members, budget, root), Task()
             rows = map(kept.standings.numbers.index, ensemble.numbers)
             named = {
                 f"candidate_{row}": fitted[m.number] for row, m in zip(rows, members, strict=True)
@@ -51,30 +54,27 @@ def final_model(
             ]
             root, alone = root if isinstance(error, NoEnsemble) else Task(), kept.best_alone
     if best.number not in fitted:
-        fitted = _refit(problem, [best], root)
+        fitted = _refit(problem, [best], budget, root)
     final = FinalModel(fitted[best.number], alone, time.perf_counter() - start)
     return final, doubts + _doubts_about_rounds(problem, [best])
 
 
-def _refit(problem: Problem, candidates: Sequence[Candidate], root: Task) -> dict[int, Any]:
+def _refit(
+    problem: Problem, candidates: Sequence[Candidate], budget: Budget, root: Task
+) -> dict[int, Any]:
     """One model is fitted in this process, and several side by side, with shared steps."""
     jobs = [replace(problem.job(c), rounds=_rounds(problem, c)) for c in candidates]
-    options = problem.workers
-    if len(jobs) == 1 or options.fit_timeout is not None:  # joblib's workers would stay behind
+    options, is_single = problem.workers, len(jobs) == 1
+    if is_single or options.fit_timeout is not None:  # joblib's workers would stay behind
         options = replace(options, n_jobs=1, count=1, fit_timeout=None)
-    with open_workers(problem.context, options, None) as workers:
-        if len(jobs) == 1:
-            workers.submit(replace(jobs[0], tuned=None, task=root.child("refit-with-best-params")))
-            return _collect(workers)
-        with root.child("refit-ensemble", len(jobs), in_order=False).running() as parent:
-            for job in jobs:
-                workers.submit(replace(job, task=parent.child("refit-member")))
-            return _collect(workers)
-
-
-def _collect(workers: Workers) -> dict[int, Any]:
-    ended = (workers.next_done() for _ in range(len(workers)))
-    return {job.number: outcome.result() for job, outcome in ended}
+    with open_workers(problem.context, options, None) as workers, ExitStack() as stack:
+        if is_single:
+            jobs, name = [replace(jobs[0], tuned=None)], "refit-with-best-params"
+        else:
+            parent = root.child("refit-ensemble", len(jobs), in_order=False)
+            root, name = stack.enter_context(parent.running()), "refit-member"
+        fits = [Evaluation(job, [[None]], partial(root.child, name)) for job in jobs]
+        return {e.job.number: e.folds[None].model for e in Scheduler(workers, budget).score(fits)}
 
 
 def _rounds(problem: Problem, candidate: Candidate) -> dict[str, int] | None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from newuoa_tune.space.warnings import warn
 
+from ..budget import Budget
 from ..candidates import DEATH, Candidate, take_predictions
 from ..checkpoint.state import SearchState
 from ..early_stopping.stopping import stopping_boosters
@@ -20,7 +21,7 @@ from ..report.gain import fold_overlap
 from ..report.progress import progress_bar
 from ..result import Result
 from ..steering.standings import Standings
-from ..tasks import Task
+from ..tasks import FOLD_TASK, Task
 from ..workers.choice import open_workers
 from . import table
 from .loop import Loop
@@ -33,8 +34,9 @@ _BASELINE = Candidate(-1, -1, {}, ())
 class Run:
     """However it ends, `result` holds all that it has found; None if no candidate finished."""
 
-    def __init__(self, problem: Problem, state: SearchState) -> None:
+    def __init__(self, problem: Problem, state: SearchState, budget: Budget) -> None:
         self._problem = problem = problem.resumed(state)
+        self._budget = budget
         self._state, self._folds = state, [list(range(len(state.splits)))]
         self._standings = Standings(
             len(state.splits), problem.metrics.names, problem.metrics.choose
@@ -47,12 +49,11 @@ class Run:
         self.stop_reason = "error"
         self.result: Result | None = None
 
-    def run(self, root: Task, deadline: float) -> None:
-        """`deadline` is on the clock of `time.monotonic`."""
+    def run(self, root: Task) -> None:
         problem, standings = self._problem, self._standings
         try:
             self._warn_of_older_scores()
-            self._score_candidates(root, deadline)
+            self._score_candidates(root)
         except BaseException as error:
             self.stop_reason = "error" if isinstance(error, Exception) else "interrupted"
             raise
@@ -68,7 +69,7 @@ class Run:
             return
         if problem.refit:
             final, doubts = final_model(
-                problem, standings.candidates[row], self._leader_predictions, root
+                problem, standings.candidates[row], self._leader_predictions, self._budget, root
             )
             if (ensemble := final.ensemble) is not None:
                 rows = map(standings.numbers.index, ensemble.numbers)
@@ -78,17 +79,17 @@ class Run:
             for doubt in doubts:
                 warn(doubt)
 
-    def _score_candidates(self, root: Task, deadline: float) -> None:
+    def _score_candidates(self, root: Task) -> None:
         problem, state, standings = self._problem, self._state, self._standings
-        bar = progress_bar(problem.context.verbose, problem.n_iter, len(standings), deadline)
+        bar = progress_bar(problem.context.verbose, problem.n_iter, len(standings), self._budget)
         with (
             open_workers(problem.context, problem.workers, self._suspects()) as workers,
             bar as report,
         ):
-            scheduler = Scheduler(workers)
+            scheduler = Scheduler(workers, self._budget)
             if problem.baseline:
                 standings.baseline = state.baseline or self._score_baseline(scheduler, root)
-            loop = Loop(problem, state, standings, self._leader_predictions, scheduler, deadline)
+            loop = Loop(problem, state, standings, self._leader_predictions, scheduler)
             self.stop_reason = loop.run(root, report)
             if self._leader_predictions is not None:
                 self._restore_predictions(self._leader_predictions, scheduler)
@@ -120,7 +121,9 @@ class Run:
         """Fit the estimator as it is, apart from the candidates."""
         with root.child("baseline", len(self._folds[0]), in_order=False).running() as task:
             job = self._problem.job(_BASELINE)
-            (ended,) = scheduler.score([Evaluation(job, self._folds, lambda: task)])
+            (ended,) = scheduler.score(
+                [Evaluation(job, self._folds, lambda: task.child(FOLD_TASK))]
+            )
         folds = take_predictions(list(map(ended.folds.get, self._folds[0])))[0]
         self._state.save_baseline(baseline := replace(_BASELINE, folds=folds))
         return baseline

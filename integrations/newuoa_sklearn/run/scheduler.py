@@ -6,7 +6,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
 from itertools import chain
+from typing import Any
 
+from ..budget import Budget
 from ..candidates import Fold
 from ..fitting.fold import Job
 from ..tasks import Task
@@ -19,14 +21,16 @@ class Evaluation:
 
     job: Job
     """Without a fold."""
-    stages: Sequence[Sequence[int]]
-    parent: Callable[[], Task] = Task
+    stages: Sequence[Sequence[Any]]
+    """The numbers of the folds. None stands for all rows."""
+    new_task: Callable[[], Task] = Task
+    """Makes what callbacks see of one fit."""
     is_out: Callable[[Mapping[int, Fold]], bool] | None = None
     """None while the candidates that it is compared with are still under way."""
-    folds: dict[int, Fold] = field(default_factory=dict)
+    folds: dict[Any, Fold] = field(default_factory=dict)
     """Those of the stages that it has reached. A fit that was made ahead of need does not count."""
     started: set[int] = field(default_factory=set)
-    outcomes: dict[int, Future[Fold]] = field(default_factory=dict)
+    outcomes: dict[Any, Future[Fold]] = field(default_factory=dict)
     reached: int = 0
 
     def advance(self) -> bool:
@@ -56,8 +60,8 @@ class Evaluation:
 class Scheduler:
     """Earlier candidates go first, since later proposals wait for them."""
 
-    def __init__(self, workers: Workers) -> None:
-        self._workers = workers
+    def __init__(self, workers: Workers, budget: Budget) -> None:
+        self._workers, self.budget = workers, budget
         self.under_way: dict[int, Evaluation] = {}
 
     def add(self, evaluation: Evaluation) -> None:
@@ -87,16 +91,16 @@ class Scheduler:
                 self._submit(self.under_way[number], index)
 
     def _submit(self, evaluation: Evaluation, index: int) -> None:
-        task = evaluation.parent().child("candidate-split-evaluation")
+        task, timeout = evaluation.new_task(), self.budget.timeout(index)
         evaluation.started.add(index)
-        self._workers.submit(replace(evaluation.job, fold=index, task=task))
+        self._workers.submit(replace(evaluation.job, fold=index, timeout=timeout, task=task))
 
     def wait(self) -> None:
         """Wait for one fit."""
         job, outcome = self._workers.next_done()
         if not isinstance(outcome.exception(), Exception | None):
             outcome.result()  # Ctrl-C counts, even in a fit that does not
-        if job.number in self.under_way and job.fold is not None:
+        if job.number in self.under_way:
             self.under_way[job.number].outcomes[job.fold] = outcome
 
     def take_ended(self) -> Evaluation | None:

@@ -1,4 +1,4 @@
-"""What is known of each family of models: the ranges to search, and what its defaults mean.
+"""What is known of each family of models: its ranges, its defaults and its cost.
 
 To add a family, add a row to `FAMILIES`. No library is imported: a class goes by its name, or by
 that of a base class.
@@ -16,10 +16,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from newuoa_tune.space.dimensions import Integer, Real
 
+from .cost_formulas import ModelSettings, boosting, forest, network
 from .located_model import LocatedModel
 
 
@@ -42,6 +44,8 @@ class Family:
     defaults: Mapping[str, Any] = field(default_factory=dict)
     """The number that None or a word stands for, or a function of a `LocatedModel` that estimates
     it. A booster's are known to its adapter."""
+    cost: Callable[[ModelSettings], float] | None = None
+    """How the time of a fit grows with the settings, if it does so by much."""
 
 
 def _log(low: float, high: float, scale: float = 1.0) -> Real:
@@ -156,6 +160,7 @@ FAMILIES = [
             ReadyRange("max_features", _COLUMN_SHARE),
             ReadyRange("l2_regularization", _penalty),
         ],
+        cost=boosting,
     ),
     Family(
         "sklearn",
@@ -169,6 +174,7 @@ FAMILIES = [
             ReadyRange("max_features", Real(0.1, 1)),
         ],
         {"max_features": _feature_share},
+        boosting,
     ),
     Family(
         "sklearn",
@@ -185,6 +191,7 @@ FAMILIES = [
             _CRITERION,
         ],
         {"max_features": _feature_share},
+        forest,
     ),
     Family(
         "sklearn",
@@ -298,6 +305,7 @@ FAMILIES = [
             ),
             ReadyRange("activation", ["relu", "tanh"], lambda s: s["activation"] == "relu"),
         ],
+        cost=network,
     ),
     # The share of features to keep has no sensible default, so it is tuned unless the user set it.
     Family(
@@ -324,8 +332,11 @@ FAMILIES = [
             ReadyRange("colsample_bytree", _COLUMN_SHARE),
             ReadyRange("reg_lambda", _penalty),
         ],
+        cost=boosting,
     ),
-    Family("xgboost", "XGBRFClassifier XGBRFRegressor", _BOOSTED_TREES),
+    Family(
+        "xgboost", "XGBRFClassifier XGBRFRegressor", _BOOSTED_TREES, cost=partial(boosting, depth=6)
+    ),
     Family(
         "xgboost",
         "XGBClassifier XGBRegressor",
@@ -334,6 +345,7 @@ FAMILIES = [
             ReadyRange("n_estimators", _ROUNDS, _counts_rounds),
             *_BOOSTED_TREES,
         ],
+        cost=partial(boosting, depth=6),
     ),
     Family(
         "catboost",
@@ -345,6 +357,7 @@ FAMILIES = [
             ReadyRange("l2_leaf_reg", _log(0.3, 30)),
             ReadyRange("random_strength", Real(0, 2)),
         ],
+        cost=partial(boosting, depth=6, rounds=1000),
     ),
 ]
 

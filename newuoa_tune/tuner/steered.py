@@ -1,0 +1,55 @@
+"""The tuner as a search drives it."""
+
+from __future__ import annotations
+
+from collections.abc import Container, Iterable
+
+import numpy as np
+
+from ..space.space import Params
+from .tuner import Tuner
+
+_ROUNDING = 1e-14  # of a range
+
+
+class SteeredTuner(Tuner):
+    """A tuner whose caller keeps the record of what is pending, and may turn a proposal down.
+
+    It is internal, and is never pickled.
+    """
+
+    @property
+    def first_wave(self) -> int:
+        """How many settings can be handed out before a result would make a difference."""
+        return self._first_wave
+
+    def mark_pending(self, settings: Iterable[Params]) -> None:
+        """Count settings as handed out, as if `ask` had returned them."""
+        for params in settings:
+            point = self._space.locate(params, "params")
+            self._pending[point.tobytes()] = point
+
+    def take_back(self, params: Params) -> None:
+        """Forget that a setting was handed out."""
+        self._pending.pop(self._space.locate(params, "params").tobytes(), None)
+
+    def next_initial_point(self, taken: Container[bytes]) -> Params | None:
+        """The next of `initial_points`, if one is left. Points in `taken` are passed over."""
+        while found := self._next_initial():
+            self._pending[key := found[0].tobytes()] = found[0]
+            if key not in taken:
+                return found[1]
+        return None
+
+    def next_proposal(self, taken: Container[bytes]) -> Params | None:
+        """A new setting whose point is not in `taken`, or None if the space has none left."""
+        while asked := self.ask(1):
+            if (point := self._space.encode(asked[0])).tobytes() in taken:
+                continue
+            # The middle of a log range may be an initial point, but for rounding.
+            if not any(np.allclose(point, p, 0, _ROUNDING, True) for p, _ in self._initial):
+                return asked[0]
+            other = self.next_proposal(taken)
+            self.take_back(asked[0])
+            return other
+        return None
