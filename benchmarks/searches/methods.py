@@ -21,7 +21,9 @@ from sklearn.base import clone
 from sklearn.experimental import enable_halving_search_cv  # noqa: F401
 from sklearn.model_selection import HalvingRandomSearchCV, RandomizedSearchCV, cross_val_score
 
-from newuoa_sklearn.problem import validate
+from newuoa_sklearn.checkpoint.state import SearchState
+from newuoa_sklearn.inputs import validate
+from newuoa_sklearn.problem import plan
 from newuoa_tune import Categorical, Integer, NewuoaSearchCV, default_space
 
 CANDIDATES = 30
@@ -35,9 +37,9 @@ def _space(job: Job) -> dict[str, Any]:
 
 
 def _first_point(job: Job) -> dict[str, Any]:
-    return validate(
-        NewuoaSearchCV(job.estimator, _space(job)), job.X, job.y, {}
-    ).first_candidates.points[0]
+    search = NewuoaSearchCV(job.estimator, _space(job))
+    inputs = validate(search, job.X, job.y, {})
+    return plan(search, inputs, SearchState(0, inputs.splits)).first_candidates.points[0]
 
 
 def _model(job: Job, params: dict[str, Any]) -> Any:

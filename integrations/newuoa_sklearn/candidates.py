@@ -107,7 +107,7 @@ class Candidate:
 
     number: int
     """Its place in the order of proposal."""
-    batch: int
+    n_known_results: int
     """How many of the first candidates' results it was proposed from."""
     params: Params
     folds: tuple[Fold | None, ...]

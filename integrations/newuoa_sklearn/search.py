@@ -17,9 +17,10 @@ from newuoa_tune.space.space import Params
 
 from . import host
 from .budget import Budget
-from .checkpoint.state import SearchState, resume
+from .checkpoint.state import open_state
 from .delegation import PredictingSearch
-from .problem import validate
+from .inputs import validate
+from .problem import plan
 from .report.summary import summarise
 from .result import Result, upgraded
 from .run.run import Run
@@ -303,12 +304,11 @@ class NewuoaSearchCV(PredictingSearch):
         self
         """
         budget = Budget(self.max_time, self.fit_timeout)
-        problem = validate(self, X, y, params)
-        context = problem.context
-        with resume(
-            problem.checkpoint, SearchState(problem.seed, context.splits), problem.identity
-        ) as state:
-            run = Run(problem, state, budget)
+        inputs = validate(self, X, y, params)
+        with open_state(self.checkpoint, inputs.seed, inputs.splits) as state:
+            problem = plan(self, inputs, state)
+            context, run = problem.context, Run(problem, state, budget)
+            state.begin(problem.first_candidates.chosen)
             self._forget_results()
             self.space_, self.scorer_ = problem.space.as_dicts(), problem.metrics.scorers
             self.n_splits_ = len(state.splits)

@@ -1,13 +1,7 @@
-"""The space that ``space="auto"`` stood for when a checkpoint was begun.
-
-A search goes on with that one, whatever ranges a later release would choose.
-"""
+"""The space that ``space="auto"`` stood for when a checkpoint was begun."""
 
 from __future__ import annotations
 
-import json
-import os
-from contextlib import suppress
 from typing import Any
 
 from newuoa_tune.space.dimensions import Categorical, Integer, Real
@@ -17,10 +11,13 @@ from newuoa_tune.space.space import Params
 from ..spaces.located_model import LocatedModel
 from ..spaces.ready import possible_ranges
 from .fingerprint import Fingerprint
-from .records import check_seal, outlines
+from .records import outlines
 
 _RANGES = {"real": Real, "integer": Integer}
-_PREFIX = "space.0."
+
+
+def read_space(record: Params | None) -> Params | None:
+    return record and {name: _read(values) for name, values in record.items()}
 
 
 def write_space(space: Params) -> Params:
@@ -43,29 +40,11 @@ def _read(record: list[Any]) -> Any:
     return Categorical(rest) if kind == "choices" else _RANGES[kind](*rest[:2], log=rest[2])
 
 
-def recorded_space(path: Any, root: LocatedModel) -> Params | None:
-    """None if the file records none. What is wrong with a file is said when it is resumed."""
-    with (
-        suppress(OSError, ValueError, LookupError, TypeError, AttributeError),
-        open(os.path.expanduser(os.fsdecode(path)), encoding="utf-8-sig") as file,
-    ):
-        lines = (line for line in file if line.strip())
-        check_seal(header := json.loads(next(lines, "")))
-        if header["version"] > 2:
-            return {name: _read(record) for name, record in header["auto_space"].items()}
-        if any('"untouched": true' in line for line in lines):  # only "auto" fits that
-            return _recognised(header["fingerprint"]["given"], root)
-    return None
-
-
-def _recognised(digests: dict[str, str], root: LocatedModel) -> Params | None:
+def recognised_space(digests: dict[str, str], root: LocatedModel) -> Params | None:
     """Version 2 holds only a digest of each range, so the ranges that it might be are tried."""
-    space = {}
+    space, missing = {}, {path for path in digests if path.startswith("space.0.")}
     for name, values in possible_ranges(root):
         mine = Fingerprint.of(outlines(parse_space({name: values})), 2).given
         if mine.items() <= digests.items():
-            space[name] = values
-    names = {
-        path.removeprefix(_PREFIX).split("[")[0] for path in digests if path.startswith(_PREFIX)
-    }
-    return space if space.keys() == names else None
+            space[name], missing = values, missing - mine.keys()
+    return None if missing else space

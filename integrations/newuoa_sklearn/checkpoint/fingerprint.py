@@ -34,8 +34,8 @@ class Fingerprint:
 
     @classmethod
     def of(cls, inputs: Mapping[str, Any], version: int) -> Fingerprint:
-        """As a version of the checkpoint takes it."""
-        reader = (Version1Reader, Version2Reader, Version3Reader)[version - 1]()
+        """As a version of the checkpoint takes it. Version 4 kept the digests of version 3."""
+        reader = (Version1Reader, Version2Reader, Version3Reader)[min(version, 3) - 1]()
         for path, value in inputs.items():
             reader.record(value, path, reader.given)
         fingerprint = cls(reader.given, reader.defaults, reader.code)

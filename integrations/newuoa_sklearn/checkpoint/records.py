@@ -74,20 +74,21 @@ def read_rows(text: str) -> Any:
     return np.cumsum(np.frombuffer(zlib.decompress(base64.b64decode(text)), dtype="<i8"))
 
 
+def write_setting(params: Params, space: Space) -> dict[str, Any]:
+    index = space.branch_of(params)
+    flat = space.flatten(params, index)
+    values = {
+        name: _write_choice(flat[name], d) if isinstance(d, Categorical) else flat[name]
+        for name, d in _leaves(space, index).items()
+    }
+    return {"subspace": index, "params": values}
+
+
 def write_candidate(candidate: Candidate, space: Space) -> dict[str, Any]:
-    point = space.encode(candidate.params)
-    index = space.branch_at(point)
-    subspace, flat = _leaves(space, index), space.flatten(candidate.params, index)
     return {
         "number": candidate.number,
-        "batch": candidate.batch,
-        "subspace": index,
-        "params": {
-            name: _write_choice(flat[name], dimension)
-            if isinstance(dimension, Categorical)
-            else flat[name]
-            for name, dimension in subspace.items()
-        },
+        "batch": candidate.n_known_results,
+        **write_setting(candidate.params, space),
         "folds": write_folds(candidate.folds),
         "defeat": candidate.drop_record,
         "untouched": candidate.is_untouched,
@@ -99,8 +100,7 @@ def read_candidate(record: Any, space: Space) -> Candidate:
     number, batch = record["number"], record["batch"]
     if not (type(number) is type(batch) is int and 0 <= batch <= number):
         raise ValueError("bad number")
-    params = _read_params(record["params"], record["subspace"], space)
-    folds = read_folds(record["folds"])
+    params, folds = read_setting(record, space), read_folds(record["folds"])
     drop_record = DropRecord(*record["defeat"]) if record.get("defeat") else None
     if not any(folds) or (drop_record and drop_record.leader not in range(number)):
         raise ValueError("bad race")
@@ -128,11 +128,11 @@ def _write_choice(value: Any, dimension: Categorical) -> Any:
     return {"choice": position}
 
 
-def _read_params(record: Params, index: int, space: Space) -> Params:
-    subspace: dict[str, Any] = _leaves(space, index)
+def read_setting(record: Any, space: Space) -> Params:
+    subspace: dict[str, Any] = _leaves(space, record["subspace"])
     params = {
         name: subspace[name].choices[value["choice"]] if isinstance(value, dict) else value
-        for name, value in record.items()
+        for name, value in record["params"].items()
     }
     if params.keys() != subspace.keys() or any(params[n] not in subspace[n] for n in subspace):
         raise ValueError("not in the space")

@@ -1,4 +1,4 @@
-"""Start a checkpoint, or check that an existing one belongs to this search and restore it."""
+"""What a search starts from, and how a checkpoint restores and extends that."""
 
 from __future__ import annotations
 
@@ -7,45 +7,58 @@ import os
 import zlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass
-from functools import partial
-from itertools import chain, filterfalse
+from dataclasses import asdict
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from newuoa_tune.space.space import Params, Space
+from newuoa_tune.space.space import Params
 from newuoa_tune.space.warnings import warn
 
 from ..candidates import Candidate, Predictions, Split, row_numbers
+from ..spaces.located_model import LocatedModel
 from . import records
-from .auto_space import write_space
+from .auto_space import read_space, recognised_space, write_space
 from .fingerprint import Fingerprint
+from .identity import Identity, same_folds
 from .journal import Journal, JournalLine
 
 FORMAT = "newuoa-tune checkpoint"
-VERSION = 3
+VERSION = 4
 
 _OPENING = json.dumps({"format": FORMAT}).encode()[:-1]
-_TAG_OFFER = (
-    " If the change leaves the scores as they are, name your code with checkpoint_tag='...', "
-    "which is then compared in its place."
-)
 _MALFORMED = (AttributeError, LookupError, OverflowError, TypeError, ValueError, zlib.error)
 
 
 class SearchState:
-    """What a search starts from. This one starts afresh, and keeps nothing."""
+    """This one starts afresh, and keeps nothing.
+
+    The seed, the folds and `auto_space` are known at once, and a search is planned from those.
+    The rest is known after `restore`.
+    """
 
     def __init__(self, seed: int, splits: Sequence[Split]) -> None:
         self.seed, self.splits = seed, splits
-        self.candidates: Sequence[Candidate] = ()
-        self.baseline: Candidate | None = None
         self.version = VERSION
         """That of the format in which the search was begun."""
         self.was_killed = False
         """Whether the last run ended with its process."""
+        self.candidates: Sequence[Candidate] = ()
+        self.baseline: Candidate | None = None
+        self.starts: Sequence[Params] = ()
+        """The first candidates that came with a ready-made space."""
+        self.stale: str | None = None
+        """Why the earlier scores do not compare with the later ones, if a run has found that."""
+
+    def auto_space(self, root: LocatedModel) -> Params | None:
+        """What ``space="auto"`` stood for, whatever ranges a later release would choose."""
+        return None
+
+    def restore(self, identity: Identity) -> None:
+        """Read the finished candidates, or refuse those of another search."""
+
+    def begin(self, starts: Sequence[Params]) -> None:
+        """Note that the plan is made, and that fits follow."""
 
     def save(self, candidate: Candidate, predictions: Predictions) -> None:
         """Keep a finished candidate."""
@@ -61,68 +74,134 @@ class SearchState:
         return None
 
 
-@dataclass(frozen=True)
-class Identity:
-    """What makes a checkpoint that of a search."""
-
-    inputs: Params
-    """All else that decides a candidate's scores. Those under ``folds`` say how the folds were
-    made; they may differ if the folds themselves do not."""
-    space: Space
-    auto_space: Params | None
-    """The space, if it is ready-made."""
-    tag: str | None
-    """Stands for the user's code."""
-
-
 @contextmanager
-def resume(path: Any, fresh: SearchState, identity: Identity) -> Iterator[SearchState]:
-    """The state in the file, or the fresh one if there is no file or it is new."""
+def open_state(path: Any, seed: int, splits: Sequence[Split]) -> Iterator[SearchState]:
+    """The state in the file. Without a file, or with a new one, it has this seed and folds."""
     if path is None:
-        yield fresh
+        yield SearchState(seed, splits)
         return
     path = os.path.expanduser(os.fsdecode(path))
+    is_new, file = not os.path.lexists(path), Path(path).absolute()
     with Journal.open(path) as journal:
-        state = _Checkpoint(journal, fresh, identity)
-        # Only the death of this process can leave the mark behind.
-        mark = Path(f"{path}.running").absolute()
-        state.was_killed = os.path.exists(mark)
-        with suppress(OSError):
-            mark.touch()
+        state = _Checkpoint(journal, Path(f"{file}.running"), seed, splits)
         try:
             yield state
         finally:
             with suppress(OSError):
-                mark.unlink()
+                if state.has_begun:
+                    state.mark.unlink()
+                elif is_new and journal.is_empty:  # bad input leaves nothing behind
+                    file.unlink()
 
 
 class _Checkpoint(SearchState):
-    def __init__(self, journal: Journal, fresh: SearchState, identity: Identity) -> None:
-        super().__init__(fresh.seed, fresh.splits)
-        self._journal, self._identity, self._space = journal, identity, identity.space
-        self._inputs = identity.inputs | records.outlines(self._space)
-        self._inputs["space"] = len(self._space.branches())
+    """Only the death of the process can leave the `mark` behind."""
+
+    def __init__(self, journal: Journal, mark: Path, seed: int, splits: Sequence[Split]) -> None:
+        super().__init__(seed, splits)
+        self._journal, self._fresh_splits, self.mark = journal, splits, mark
+        self.was_killed, self.has_begun = os.path.exists(mark), False
         self._offsets: dict[int, int] = {}  # of the lines with predictions, which stay on the disk
-        self._tag: str | None = None  # the file's
+        self._notes: Params = {"tag": None, "stale": None}  # as the file has them
+        self._lines: list[JournalLine] = []  # the candidates', which only the space can decode
         lines = journal.read(_OPENING)
-        if (first := next(lines, None)) is None:
-            self._fingerprint = Fingerprint.of(self._inputs, VERSION)
-            return
-        unchecked = self._read_header(first)
-        self._read_body(lines)
-        if self._tag is not None and identity.tag not in (None, self._tag):
-            journal.refuse(
-                f"has checkpoint_tag={self._tag!r}, and not {identity.tag!r}",
-                "Give that tag to resume, or use another path to start again.",
+        self._header = next(lines, None)
+        if self._header is not None:
+            self._read_header(self._header)
+        for line in lines:
+            with self._reading(line):
+                self._read_line(line)
+        self.stale = self._notes["stale"]
+
+    def _read_header(self, line: JournalLine) -> None:
+        header, refuse = line.value, self._journal.refuse
+        if not isinstance(header, dict) or header.get("format") != FORMAT:
+            refuse("is not a checkpoint of NewuoaSearchCV", "Use another path.")
+        with self._reading(line):
+            self.version = int(header["version"])
+        if not 1 <= self.version <= VERSION:
+            refuse(
+                f"has format version {self.version}, and this release reads up to {VERSION}",
+                "Upgrade newuoa-tune.",
             )
+        with self._reading(line):
+            self._check_seal(header)
+            self.seed, self._notes["tag"] = int(header["seed"]), header.get("tag")
+            self.splits = [(records.read_rows(a), records.read_rows(b)) for a, b in header["folds"]]
+            self._recorded = Fingerprint(**header["fingerprint"])
+
+    def _read_line(self, line: JournalLine) -> None:
+        self._check_seal(record := line.value)
+        if "baseline" in record:
+            self.baseline = Candidate(-1, -1, {}, records.read_folds(record["baseline"]))
+        elif notes := {name: str(record[name]) for name in self._notes if name in record}:
+            self._notes |= notes
+        # Version 2 wrote a bare number for a candidate that has no usable predictions.
+        elif record.pop("predictions", None) is not None or record.keys() == {"number", "check"}:
+            self._offsets[record["number"]] = line.offset
+            self._lines += [line] if "folds" in record else []
+        else:
+            self._lines.append(line)
+
+    def auto_space(self, root: LocatedModel) -> Params | None:
+        if self._header is None:
+            return None
+        with self._reading(self._header):
+            if self.version > 2:
+                return read_space(self._header.value["auto_space"])
+        is_auto = any(line.value.get("untouched") for line in self._lines)  # only "auto" fits that
+        return recognised_space(self._recorded.given, root) if is_auto else None
+
+    def restore(self, identity: Identity) -> None:
+        self._identity, self._fingerprint = identity, identity.fingerprint(self.version)
+        if self._header is None:
+            return
+        is_split_alike = same_folds(self.splits, self._fresh_splits)
+        with self._reading(self._header):
+            refusal, unchecked = identity.compare(
+                self._fingerprint, self._recorded, self._notes["tag"], is_split_alike
+            )
+        if refusal:
+            self._journal.refuse(*refusal)
+        self._read_candidates()
+        with self._reading(self._header):
+            starts = [
+                records.read_setting(s, identity.space)
+                for s in self._header.value.get("starts", ())
+            ]
+        self.starts = starts or [c.params for c in self.candidates if c.is_untouched]
         if unchecked and self.version > 1:
             warn(
                 f"The checkpoint cannot tell whether {', '.join(unchecked[:5])} changed. If so, "
                 "its scores are stale: use another path."
             )
 
+    def _read_candidates(self) -> None:
+        candidates: dict[int, Candidate] = {}
+        for line in self._lines:
+            with self._reading(line):
+                candidate = records.read_candidate(line.value, self._identity.space)
+                if len(candidate.folds) != len(self.splits) or candidate.number in candidates:
+                    raise ValueError("does not fit the other lines")
+            candidates[candidate.number] = candidate
+        known = max((c.n_known_results for c in candidates.values()), default=0)
+        leaders = (c.drop_record.leader for c in candidates.values() if c.drop_record)
+        for number in chain(range(known), leaders):
+            if number not in candidates:
+                self._journal.refuse(
+                    f"lacks the line of candidate {number}",
+                    "Put it back, or delete the lines of all later candidates.",
+                )
+        self.candidates = [candidates[number] for number in sorted(candidates)]
+
+    def begin(self, starts: Sequence[Params]) -> None:
+        self.starts, self.has_begun = starts, True
+        with suppress(OSError):
+            self.mark.touch()
+
     def save(self, candidate: Candidate, predictions: Predictions) -> None:
-        self._append(records.write_candidate(candidate, self._space), predictions)
+        more = {"predictions": records.write_predictions(predictions)} if predictions else {}
+        self._append(records.write_candidate(candidate, self._identity.space) | more)
 
     def save_baseline(self, baseline: Candidate) -> None:
         self._append({"baseline": records.write_folds(baseline.folds)})
@@ -136,109 +215,30 @@ class _Checkpoint(SearchState):
         record = self._journal.read_at(self._offsets[number])
         return records.read_predictions(record.get("predictions", ()))
 
-    def _append(self, record: dict[str, Any], predictions: Predictions | None = None) -> None:
+    def _append(self, record: dict[str, Any]) -> None:
         # Not sooner: a search that fails at once should not lay claim to the file.
         if self._journal.is_empty:
-            self._journal.append(records.sealed(self._header()))
-        if self._tag is None and (tag := self._identity.tag) is not None:
-            self._journal.append(records.sealed({"tag": tag}))
-            self._tag = tag
-        more = {"predictions": records.write_predictions(predictions)} if predictions else {}
-        self._journal.append(records.sealed(record | more))
+            self._journal.append(records.sealed(self._new_header()))
+        for name, note in {"tag": self._identity.tag, "stale": self.stale}.items():
+            if self._notes[name] is None and note is not None:
+                self._journal.append(records.sealed({name: note}))
+                self._notes[name] = note
+        self._journal.append(records.sealed(record))
 
-    def _header(self) -> dict[str, Any]:
-        objects = {p: self._inputs[p] for p in self._inputs if p.startswith(("est", "scoring"))}
+    def _new_header(self) -> dict[str, Any]:
+        identity, self._notes["tag"] = self._identity, self._identity.tag
+        objects = {p: v for p, v in identity.inputs.items() if p.startswith(("est", "scoring"))}
         self._fingerprint.set_aside(Fingerprint.of(objects, VERSION))
-        auto, self._tag = self._identity.auto_space, self._identity.tag
         return {
             "format": FORMAT,
             "version": VERSION,
             "seed": self.seed,
-            "tag": self._tag,
-            "auto_space": None if auto is None else write_space(auto),
+            "tag": identity.tag,
+            "auto_space": identity.auto_space and write_space(identity.auto_space),
+            "starts": [records.write_setting(params, identity.space) for params in self.starts],
             "fingerprint": asdict(self._fingerprint),
             "folds": [[records.write_rows(row_numbers(r)) for r in split] for split in self.splits],
         }
-
-    def _read_header(self, line: JournalLine) -> list[str]:
-        """Take the seed and the folds of this search's header. Returns what is unchecked."""
-        header, refuse = line.value, self._journal.refuse
-        if not isinstance(header, dict) or header.get("format") != FORMAT:
-            refuse("is not a checkpoint of NewuoaSearchCV", "Use another path.")
-        with self._reading(line):
-            self.version = int(header["version"])
-        if not 1 <= self.version <= VERSION:
-            refuse(
-                f"has format version {self.version}, and this release reads up to {VERSION}",
-                "Upgrade newuoa-tune.",
-            )
-        fingerprint = Fingerprint.of(self._inputs, self.version)
-        with self._reading(line):
-            self._check_seal(header)
-            self.seed = int(header["seed"])
-            folds = [(records.read_rows(a), records.read_rows(b)) for a, b in header["folds"]]
-            recorded = Fingerprint(**header["fingerprint"])
-            differences, self._tag = fingerprint.differences(recorded), header.get("tag")
-            unchecked, is_code = (
-                fingerprint.unchecked(recorded),
-                partial(fingerprint.is_code, recorded),
-            )
-            if self._identity.tag is not None:
-                differences, unchecked = (
-                    [*filterfalse(is_code, p)] for p in (differences, unchecked)
-                )
-            is_reordered = all(fingerprint.is_reordered(recorded, path) for path in differences)
-        if _same_folds(folds, self.splits):
-            differences = [path for path in differences if not path.startswith("folds")]
-        if differences:
-            parts = dict.fromkeys(path.partition(".")[0] for path in differences)
-            what, remedy = "it differs in", "Undo the change"
-            if is_reordered:  # a list that is made from a set has another order in each process
-                what, remedy = "only the order differs in", "Restore the order (a set has none)"
-            offer = _TAG_OFFER if all(map(is_code, differences)) else ""
-            if offer and self._tag is not None:
-                offer = f" Or give checkpoint_tag={self._tag!r} again, if the scores still hold."
-            refuse(
-                f"is from a search with other {' and '.join(parts)} "
-                f"({what} {', '.join(differences[:5])})",
-                f"{remedy} to resume, or use another path to start again.{offer}",
-            )
-        self.splits = folds
-        return unchecked
-
-    def _read_body(self, lines: Iterator[JournalLine]) -> None:
-        candidates: dict[int, Candidate] = {}
-        for line in lines:
-            with self._reading(line):
-                self._check_seal(record := line.value)
-                if "baseline" in record:
-                    self.baseline = Candidate(-1, -1, {}, records.read_folds(record["baseline"]))
-                    continue
-                if "tag" in record:
-                    self._tag = str(record["tag"])
-                    continue
-                # Version 2 wrote a bare number for a candidate that has no usable predictions.
-                if "predictions" in record or record.keys() == {"number", "check"}:
-                    self._offsets[record["number"]] = line.offset
-                    if "folds" not in record:
-                        continue
-                candidate = records.read_candidate(record, self._space)
-                if len(candidate.folds) != len(self.splits) or candidate.number in candidates:
-                    raise ValueError("does not fit the other lines")
-            candidates[candidate.number] = candidate
-        known = max((candidate.batch for candidate in candidates.values()), default=0)
-        leaders = (
-            candidate.drop_record.leader
-            for candidate in candidates.values()
-            if candidate.drop_record
-        )
-        for number in chain(range(known), leaders):
-            if number not in candidates:
-                self._journal.refuse(
-                    f"lacks the line of candidate {number}",
-                    "Put it back, or delete the lines of all later candidates.",
-                )
-        self.candidates = [candidates[number] for number in sorted(candidates)]
 
     def _check_seal(self, record: Any) -> None:
         if self.version > 1 or "check" in record:
@@ -253,11 +253,3 @@ class _Checkpoint(SearchState):
                 f"is damaged in line {line.number}",
                 "Restore it, or delete it and the lines that follow.",
             )
-
-
-def _same_folds(first: Sequence[Split], second: Sequence[Split]) -> bool:
-    return len(first) == len(second) and all(
-        np.array_equal(row_numbers(mine), row_numbers(theirs))
-        for pair in zip(first, second, strict=True)
-        for mine, theirs in zip(*pair, strict=True)
-    )

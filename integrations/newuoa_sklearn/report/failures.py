@@ -18,16 +18,16 @@ from ..steering.standings import Standings
 _CAUSES_SHOWN = 5
 
 
-def refuse_to_go_on(standings: Standings, evidence: float, checkpoint: Any) -> None:
+def refuse_to_go_on(standings: Standings, enough: int, checkpoint: Any) -> None:
     """Raise once every fit of so many candidates has failed in the same way.
 
     Messages that differ in their numbers depend on the setting, so they take twice as many.
     """
-    if len(standings) < evidence or standings.has_a_score:
+    if len(standings) < enough or standings.has_a_score:
         return
     causes = {fold.cause(standings.metric) for fold in _fits(standings)}
     kinds = {(cause.kind, without_numbers(cause.message)) for cause in causes if cause}
-    if len(causes) == 1 or (len(kinds) == 1 and len(standings) >= 2 * evidence):
+    if len(causes) == 1 or (len(kinds) == 1 and len(standings) >= 2 * enough):
         raise _nothing_worked(standings, " in the same way, so the search has stopped", checkpoint)
 
 

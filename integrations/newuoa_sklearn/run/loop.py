@@ -130,11 +130,11 @@ class Loop:
 
     def _awaits_a_score(self, number: int) -> bool:
         """While nothing has worked, the search goes on one by one, and may give up."""
-        evidence = self._problem.evidence
-        if number < max(evidence, self._window.first) or self._standings.has_a_score:
+        enough = self._problem.failures_before_giving_up
+        if number < max(enough, self._window.first) or self._standings.has_a_score:
             return False
         if self._finished >= number:
-            refuse_to_go_on(self._standings, evidence, self._problem.checkpoint)
+            refuse_to_go_on(self._standings, enough, self._problem.checkpoint)
         return self._finished < number
 
     def _finish(self, evaluation: Evaluation) -> None:

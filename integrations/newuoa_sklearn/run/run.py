@@ -35,8 +35,7 @@ class Run:
     """However it ends, `result` holds all that it has found; None if no candidate finished."""
 
     def __init__(self, problem: Problem, state: SearchState, budget: Budget) -> None:
-        self._problem = problem = problem.resumed(state)
-        self._budget = budget
+        self._problem, self._budget = problem, budget
         self._state, self._folds = state, [list(range(len(state.splits)))]
         self._standings = Standings(
             len(state.splits), problem.metrics.names, problem.metrics.choose

@@ -27,6 +27,8 @@ Training = tuple[Any, int]
 class FirstCandidates:
     points: list[Params]
     """In the order in which they are tried."""
+    chosen: list[Params]
+    """Those that came with a ready-made space."""
     own: bytes | None
     """The coordinates of the one that is nearest to the estimator's own settings."""
     untouched: Params
@@ -39,6 +41,7 @@ def first_candidates(
     estimator: Any,
     space: Space,
     given: Sequence[Any] | None,
+    recorded: Sequence[Params],
     rule: FeasibilityRule | None,
     ready: ReadyMade | None,
     training: Training,
@@ -46,7 +49,8 @@ def first_candidates(
     """The estimator's own settings fill the gaps of the user's points, and follow them.
 
     With a ready-made space they come first, so that no budget is too small for them. What the
-    space does not hold of a user's point is left for the tuner to refuse.
+    space does not hold of a user's point is left for the tuner to refuse. A start that a checkpoint
+    has `recorded` is kept.
     """
     given, settings = given or [], estimator.get_params()
     for point in given:
@@ -61,13 +65,15 @@ def first_candidates(
     names = space.decode(space.middle)
     untouched = {name: settings[name] for name in names if name in settings}
     is_known = ready is not None or not names or _filled(estimator, space, {}, {}, training)
-    own = completed({}) if is_known else None
+    allowed = (params for params in recorded if rule is None or rule.accepts(params))
+    own = next(allowed, None) or (completed({}) if is_known else None)
     if ready and own and rule:
         numbers = {name: value for name, value in untouched.items() if is_number(value)}
         own = own if rule.accepts(own | numbers) else None
     ours = [] if own is None else [own]
     return FirstCandidates(
         ours + points if ready else points + ours,
+        ours if ready else [],
         None if own is None else space.encode(own).tobytes(),
         untouched,
         ready is not None,

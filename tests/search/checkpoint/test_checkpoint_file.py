@@ -137,7 +137,7 @@ def without_line(text, index):
         (lambda text: b"\x80\x04\x95\xff", "is not a checkpoint"),
         (lambda text: without_line(text, 0), "is not a checkpoint"),
         (lambda text: text.decode().encode("utf-16"), "save it as UTF-8"),
-        (lambda text: text.replace(b'"version": 3', b'"version": 4'), "version 4.*Upgrade"),
+        (lambda text: text.replace(b'"version": 4', b'"version": 5'), "version 5.*Upgrade"),
         (lambda text: text.replace(b'"seed"', b'"deed"'), "damaged in line 1"),
         (lambda text: text.replace(b'"number": 1,', b'"number" 1,'), "damaged in line 3"),
         (lambda text: text.replace(b'"number": 1,', b'"number": 0,'), "damaged in line 3"),
