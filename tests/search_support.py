@@ -16,6 +16,7 @@ from newuoa_tune import NewuoaSearchCV, Real
 
 IRIS = load_iris(return_X_y=True)
 ROWS = np.arange(30.0).reshape(-1, 1)
+CHECK = 1  # the fit by which a resumed search sees that its scores still hold
 PLANE = {"a": Real(0, 1), "b": Real(0, 1)}
 
 

@@ -52,6 +52,23 @@ class Prediction(NamedTuple):
     """Whether the model's own `predict` gave the labels that these values favour."""
 
 
+class Boosted(NamedTuple):
+    """What a fitted booster that was asked to stop early came to."""
+
+    rounds: float
+    """Those that its fit added, up to the best one."""
+    settings: Params | None
+    """What it chose for itself with a view to its number of rounds; None if that is not known."""
+    findings: Mapping[str, bool] = {}
+    """The answers that its fit went by, to questions that only a fit can settle."""
+    target: int = 0
+    """In a refit with fixed rounds, a checksum of its y."""
+
+
+Boosters = Mapping[str, Sequence[Boosted]]
+"""By the prefix of a booster's parameters: each of the fitted copies that a wrapper keeps of it."""
+
+
 @dataclass(frozen=True)
 class Fold:
     """The outcome of one fit. It never holds `error_score`."""
@@ -64,10 +81,11 @@ class Fold:
     fitted: bool
     traceback: str = ""
     prediction: Prediction | None = None
-    rounds: Mapping[str, float] = field(default_factory=dict)
-    """The best number of rounds of each booster that stopped early, by its parameters' prefix."""
+    boosters: Boosters = field(default_factory=dict)
     saved_time: float = 0.0
     """The seconds that this fit saved by taking fitted steps over from another."""
+    is_random: bool = False
+    """Whether the fit drew unseeded random numbers, as far as that could be seen."""
     model: Any = None
     """The fitted model, if its job asked for it."""
 
@@ -75,6 +93,12 @@ class Fold:
     def is_fatal(self) -> bool:
         """Whether the fit cost a process. Its candidate has then failed, and gets no more."""
         return self.failure is not None and self.failure.kind in (DEATH, TIMEOUT)
+
+    @property
+    def findings(self) -> list[tuple[str, bool]]:
+        """Sorted, so that a no comes before a yes."""
+        copies = (boosted for each in self.boosters.values() for boosted in each)
+        return sorted({finding for boosted in copies for finding in boosted.findings.items()})
 
     def score(self, metric: str, side: str = "test", missing: float = math.nan) -> float:
         """The score on the "test" or the "train" rows."""
@@ -135,13 +159,10 @@ class Candidate:
         return 0 if self.is_fatal else sum(fold.fitted for fold in self.fits)
 
     @property
-    def rounds(self) -> dict[str, float]:
-        """The mean over the folds of each early-stopped booster's best number of rounds."""
-        prefixes = dict.fromkeys(prefix for fold in self.fits for prefix in fold.rounds)
-        return {
-            prefix: float(np.mean([f.rounds[prefix] for f in self.fits if prefix in f.rounds]))
-            for prefix in prefixes
-        }
+    def mean_rounds(self) -> float:
+        """Of all its boosters that stopped early, or NaN."""
+        rounds = [b.rounds for f in self.fits for copies in f.boosters.values() for b in copies]
+        return float(np.mean(rounds or math.nan))
 
     def scores(self, metric: str, side: str = "test", missing: float = math.nan) -> Array:
         """NaN for a fold that did not run, and `missing` for one that gave no score."""

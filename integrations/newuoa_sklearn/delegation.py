@@ -15,7 +15,7 @@ import numpy as np
 from sklearn.utils.metaestimators import available_if
 
 from . import host
-from .fitting.answers import CachedPredictions, class_order
+from .fitting.answers import cached_predictions, class_order
 
 
 def _members_have(method: str) -> Callable[[Any], bool]:
@@ -73,5 +73,5 @@ class PredictingSearch(host.HostSearch):
             scorers = self.scorer_.values() if isinstance(self.scorer_, dict) else [self.scorer_]
             if all(map(host.is_standard, scorers)):
                 self = copy.copy(self)
-                self.best_estimator_ = CachedPredictions(model, lambda: X)
+                self.best_estimator_ = cached_predictions(model, lambda: X)
         return super().score(X, y, **params)

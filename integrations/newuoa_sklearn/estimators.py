@@ -4,18 +4,25 @@ from __future__ import annotations
 
 import copy
 import inspect
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
+import numpy as np
 from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
 from newuoa_tune.space.space import Params
 
-from .boosters import adapter_of
+from . import host
+from .boosters import adapter_of, trainer_of
+
+Path = tuple[str, ...]
+"""The names of the parts that lead to a part or a parameter."""
 
 _KEPT_BY_CLONE = ("_metadata_request", "_sklearn_output_config", "_skl_callbacks")
+_PIPELINES = ("sklearn.pipeline", "imblearn.pipeline")
+_MOST_MEMBERS = 10_000  # a larger array of objects holds data, and no estimators
 
 
 def is_estimator(value: Any) -> bool:
@@ -88,6 +95,11 @@ def last_step(model: Any) -> Any:
     return last_step(model.steps[-1][1]) if is_pipeline(model) else model
 
 
+def replace_last_step(pipeline: Any, step: Any) -> None:
+    name, last = pipeline.steps[-1]
+    replace_last_step(last, step) if is_pipeline(last) else replace_part(pipeline, name, step)
+
+
 def transformed(model: Any, X: Any) -> Any:
     """X as it reaches the `last_step` of a fitted pipeline. Resamplers leave it alone."""
     if not is_pipeline(model):
@@ -97,10 +109,102 @@ def transformed(model: Any, X: Any) -> Any:
     return transformed(model.steps[-1][1], X)
 
 
+class Step(NamedTuple):
+    """A step of a pipeline, or of a pipeline inside it."""
+
+    owner: Any
+    path: Path
+    estimator: Any
+    arguments: Any
+    """By the step's method."""
+
+    @property
+    def is_skipped(self) -> bool:
+        return self.arguments is None
+
+    @property
+    def resamples(self) -> bool:
+        return _library(self.owner) == "imblearn" and hasattr(self.estimator, "fit_resample")
+
+    def is_set_by(self, parameter: Path) -> bool:
+        """Whether a parameter belongs to the step, or replaces it or a pipeline around it."""
+        return all(mine == theirs for mine, theirs in zip(self.path, parameter, strict=False))
+
+
+def steps_of(model: Any, arguments: Params, method: str = "fit", path: Path = ()) -> list[Step]:
+    """The steps in the order of their fits. A pipeline that does more than fit them has none."""
+    if not _is_plain(model):
+        return []
+    routed, found = host.arguments_by_step(model, method, arguments), []
+    for index, (name, step) in enumerate(model.steps):
+        own = None if step is None or isinstance(step, str) else routed[name]
+        inner = method if index == len(model.steps) - 1 else "fit_transform"
+        # Among the leading steps, a resampler's y would not leave its own pipeline.
+        if own is not None and _is_plain(step) and (inner == "fit" or _library(step) == "sklearn"):
+            found += steps_of(step, dict(own[inner]), inner, (*path, name))
+        else:
+            found.append(Step(model, (*path, name), step, own))
+    return found
+
+
+def _library_class(pipeline: Any) -> type:
+    return next(kind for kind in type(pipeline).__mro__ if kind.__module__ in _PIPELINES)
+
+
+def _library(pipeline: Any) -> str:
+    return _library_class(pipeline).__module__.partition(".")[0]
+
+
+def _is_plain(model: Any) -> bool:
+    if not is_pipeline(model) or model.verbose or getattr(model, "transform_input", None):
+        return False
+    library = _library_class(model)
+    added = (kind for kind in type(model).__mro__ if kind not in library.__mro__)
+    names = (name for kind in added for name in vars(kind) if hasattr(library, name))
+    return all(name.startswith(("__", "set_", "_abc_", "_sklearn_auto")) for name in names)
+
+
+def replace_fitted_parts(value: Any, swap: Callable[[Any], Any], done: Any = None) -> Any:
+    """Put `swap(part)` in the place of each estimator, wherever a fitted wrapper has stored it."""
+    done = {} if done is None else done
+    if id(value) not in done:
+        done[id(value)] = value, (new := swap(value) if is_estimator(value) else value)
+        if isinstance(value, tuple):
+            items = [replace_fitted_parts(item, swap, done) for item in value]
+            if any(new is not old for new, old in zip(items, value, strict=True)):
+                done[id(value)] = value, getattr(value, "_make", tuple)(items)
+        holder = _contents(new)
+        for key, item in list(holder.items() if isinstance(holder, dict) else enumerate(holder)):
+            if (new := replace_fitted_parts(item, swap, done)) is not item:
+                holder[key] = new
+    return done[id(value)][1]
+
+
+def _contents(value: Any) -> Any:
+    """The dict or the sequence in which a value could keep an estimator."""
+    if isinstance(value, dict | list):
+        return value
+    if isinstance(value, np.ndarray):
+        return value.flat if value.dtype == object and value.size < _MOST_MEMBERS else ()
+    predicts = hasattr(value, "predict") or hasattr(value, "predict_proba") or is_estimator(value)
+    is_holder = predicts and not (isinstance(value, type) or trainer_of(value))
+    return getattr(value, "__dict__", ()) if is_holder else ()
+
+
 def owner_of(estimator: Any, settings: Params, name: str) -> tuple[Any, str]:
     """The part of an estimator that has a parameter, and the name that it has there."""
-    path, _, parameter = name.rpartition("__")
-    return settings.get(path) if path else estimator, parameter
+    *path, parameter = path_of(name)
+    return settings.get("__".join(path)) if path else estimator, parameter
+
+
+def path_of(name: str) -> Path:
+    """A name is split from the left, as `set_params` does, so a step may begin with "_"."""
+    return tuple(name.split("__"))
+
+
+def unprefixed(arguments: Params) -> Params:
+    """The arguments of `fit` that are set, by the names that their steps know them under."""
+    return {path_of(name)[-1]: value for name, value in arguments.items() if value is not None}
 
 
 def settings_of(model: Any) -> Params:

@@ -9,15 +9,13 @@ keeps the scores to itself until the search has ended.
 
 from __future__ import annotations
 
-import copy
 import os
 from collections.abc import Callable
 from numbers import Integral, Real
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
-from scipy import sparse
-from sklearn.base import _fit_context
+from sklearn.base import RegressorMixin, _fit_context
 from sklearn.metrics._scorer import _BaseScorer, _MultimetricScorer, _PassthroughScorer, _Scorer
 from sklearn.model_selection._search import BaseSearchCV
 from sklearn.pipeline import _fit_transform_one
@@ -27,6 +25,8 @@ from sklearn.utils.validation import _check_method_params, _num_samples
 
 from newuoa_tune.space.space import Params
 from newuoa_tune.tuner.tuner import MAX_BATCH
+
+from .copies import holds_containers, private_copy
 
 Fit = TypeVar("Fit", bound=Callable[..., Any])
 
@@ -96,6 +96,15 @@ def uses_own_score(scorer: Any) -> bool:
     return isinstance(scorer, _PassthroughScorer)
 
 
+def scores_by_r2(model: Any) -> bool:
+    """Whether a regressor's `score` is the usual one. CatBoost has its own code for that."""
+    score = getattr(type(model), "score", None)
+    return (
+        score is RegressorMixin.score
+        or getattr(score, "__qualname__", "") == "CatBoostRegressor.score"
+    )
+
+
 def is_standard(scorer: Any) -> bool:
     """Whether a scorer is scikit-learn's own, which looks at nothing but predictions."""
     if isinstance(scorer, _MultimetricScorer):
@@ -139,6 +148,13 @@ def route(search: HostSearch, X: Any, params: Params) -> Routed:
     return Routed(dict(estimator), dict(scorer), dict(splitter), hooks)
 
 
+def aliased(estimator: Any, arguments: Params) -> Params:
+    """The arguments of `fit` that metadata routing hands an estimator under another name."""
+    request = getattr(getattr(estimator, "_metadata_request", None), "fit", None)
+    aliases = getattr(request, "requests", {})
+    return {name: arguments[alias] for name, alias in aliases.items() if alias in arguments}
+
+
 def count_rows(X: Any) -> int:
     return _num_samples(X)
 
@@ -147,7 +163,7 @@ def feature_rows(estimator: Any, X: Any, rows: Any, train: Any) -> Any:
     """A copy of some rows of X. A precomputed kernel keeps the columns of the training rows."""
     cut = _safe_split(estimator, X, None, rows, train)[0]
     is_view = hasattr(cut, "iloc") and len(cut) == len(X)  # pandas spares itself that copy
-    return private_copy(cut) if is_view else cut
+    return private_copy(cut) if is_view or holds_containers(cut) else cut
 
 
 def argument_rows(X: Any, params: Params, rows: Any) -> Params:
@@ -159,27 +175,6 @@ def argument_rows(X: Any, params: Params, rows: Any) -> Params:
             queries = np.repeat(np.arange(len(sizes)), np.asarray(sizes, int))[rows]
             cut[name] = np.diff(np.flatnonzero(np.diff(queries, prepend=-1, append=-1)))
     return cut
-
-
-def private_copy(data: Any) -> Any:
-    """Data that an estimator may overwrite, as with ``copy=False``. Rows that are objects stay."""
-    if isinstance(data, np.ndarray):
-        return np.array(data, subok=not isinstance(data, np.memmap))
-    if _is_frame_by_rows(data):  # pandas would copy it by columns, and sums would round otherwise
-        values = data.to_numpy().copy()
-        return type(data)(values, data.index, data.columns, copy=False).__finalize__(data)
-    if sparse.issparse(data) or hasattr(data, "iloc") or isinstance(data, list):
-        return data.copy()
-    return copy.copy(data) if hasattr(data, "schema") else data
-
-
-def _is_frame_by_rows(data: Any) -> bool:
-    """Whether it is a pandas frame around one matrix of floats that is stored row by row."""
-    if type(data).__name__ != "DataFrame" or not hasattr(data, "iloc") or not data.size:
-        return False
-    kind, *others = set(data.dtypes)
-    is_matrix = not others and isinstance(kind, np.dtype) and kind.kind == "f"
-    return is_matrix and data.to_numpy().flags.c_contiguous
 
 
 def arguments_by_step(pipeline: Any, method: str, arguments: Params) -> Any:
@@ -233,11 +228,3 @@ def declares_shares(owner: Any, parameter: str) -> bool:
     """Whether a parameter is declared to take whole numbers, and floats apart from those."""
     kinds = {getattr(constraint, "type", None) for constraint in _constraints(owner, parameter)}
     return {Integral, RealNotInt} <= kinds
-
-
-def can_copy(data: Any) -> bool:
-    """Whether `private_copy` protects the data from being overwritten."""
-    if isinstance(data, list):
-        return all(isinstance(row, str | bytes | Real) for row in data)
-    is_frame = hasattr(data, "iloc") or hasattr(data, "schema")
-    return data is None or is_frame or isinstance(data, np.ndarray) or sparse.issparse(data)

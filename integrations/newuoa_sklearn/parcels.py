@@ -40,10 +40,6 @@ def pack(value: Any) -> list[memoryview]:
     return [stream.getbuffer(), *(buffer.raw() for buffer in buffers)]
 
 
-def size_of(value: Any) -> int:
-    return sum(piece.nbytes for piece in pack(value))
-
-
 def write(path: Path, pieces: list[memoryview]) -> None:
     """The file appears whole or not at all."""
     unfinished = path.with_suffix(f".{os.getpid()}")

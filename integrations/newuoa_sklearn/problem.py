@@ -11,17 +11,22 @@ from typing import Any
 from newuoa_tune.space.feasibility import FeasibilityRule
 from newuoa_tune.space.parsing import parse_space
 from newuoa_tune.space.space import Params, Space
+from newuoa_tune.space.warnings import warn
 from newuoa_tune.tuner.proposer import Method
 from newuoa_tune.tuner.steered import SteeredTuner
 
 from . import scoring
+from .boosters import adapter_of
 from .candidates import Candidate, row_numbers
-from .checkpoint.identity import Identity
+from .caveats import Caveat
+from .caveats.data import data_caveats
+from .caveats.models import model_caveats
+from .checkpoint.identity import Identity, same_folds
 from .checkpoint.state import SearchState
-from .early_stopping.checks import stopping_for
+from .early_stopping.stopping import stopping_for
 from .ensemble import checks
 from .ensemble.scorer import PredictionScorer
-from .estimators import configured
+from .estimators import configured, final_models
 from .fitting.fold import FitContext, Job
 from .fitting.sharing import tuned_values
 from .inputs import Inputs
@@ -64,6 +69,10 @@ class Problem:
     """Whether measured times do."""
     refit: bool | str | Callable[[dict[str, Any]], int]
     refit_all_rows: bool
+    shows_rounds: bool
+    """scikit-learn's own boosters get no more columns than ``GridSearchCV`` has, unless needed."""
+    caveats: list[str]
+    """Why the scores may not mean what they seem to."""
     error_score: float
     shape: tuple[float, float]
     """The fewest training rows of a fold, and the number of columns; infinite if unknown."""
@@ -117,6 +126,13 @@ def plan(search: Any, inputs: Inputs, state: SearchState) -> Problem:
     models = check_space(estimator, space)
     auto_space = ready.space if ready else None
     state.restore(Identity(inputs.compared, space, auto_space, search.checkpoint_tag))
+    # A splitter that draws anew each time is expected to differ.
+    is_split_alike = splits is inputs.splits or same_folds(splits, inputs.splits)
+    if state.version > 3 and not is_split_alike and same_folds(inputs.splits, inputs.split_again()):
+        warn(
+            "cv now gives other folds than the checkpoint has, and the search goes on with those "
+            "of the checkpoint. To use the new ones, start again with another path."
+        )
 
     rule = None if search.feasible is None else FeasibilityRule(space, search.feasible)
     for candidate in state.candidates:
@@ -166,11 +182,25 @@ def plan(search: Any, inputs: Inputs, state: SearchState) -> Problem:
         measures_costs=minds_costs and search.max_time is not None and search.max_time < math.inf,
         refit=search.refit,
         refit_all_rows=bool(search.refit_all_rows),
+        shows_rounds=bool(search.refit_all_rows)
+        or any(adapter_of(part) for model in models for part in final_models(model)),
+        caveats=_caveats(models, space, context, inputs),
         error_score=math.nan if raises else search.error_score,
         shape=(least_rows, (*getattr(X, "shape", (0,)), math.inf)[1]),
         workers=inputs.workers,
         checkpoint=search.checkpoint,
     )
+
+
+def _caveats(models: list[Any], space: Space, context: FitContext, inputs: Inputs) -> list[str]:
+    scorer, found = inputs.prediction_scorer.scorer, list(data_caveats(context))
+    tuned = [axis.name for axis in space.axes if axis.name and axis.dimension.size > 1]
+    found += [caveat for model in models for caveat in model_caveats(model, tuned, context, scorer)]
+    if inputs.metrics.is_upside_down:
+        found.append(Caveat(scoring.UPSIDE_DOWN))
+    for text in dict.fromkeys(caveat.text for caveat in found if caveat.is_warned_of):
+        warn(text)
+    return list(dict.fromkeys(caveat.text for caveat in found))
 
 
 def _window(search: Any, workers: int, folds: int, first_wave: int) -> Window:

@@ -22,9 +22,10 @@ from newuoa_tune.tuner.history import History, Status
 from .ensemble.leader_predictions import Ensemble
 from .estimators import unfitted_copy
 from .problem import read_space
+from .scoring import UPSIDE_DOWN
 from .spaces.starts import replaced_by
 
-VERSION = 3
+VERSION = 4
 
 _LATER_ARGUMENTS: dict[str, Any] = {
     **{"race": False, "ensemble_size": 1, "baseline": False, "method": "auto"},
@@ -54,8 +55,8 @@ class Result:
     """Its name in the table."""
     metric_name: str | None
     is_multimetric: bool
-    is_upside_down: bool
-    """Whether the scorer favours wrong predictions."""
+    caveats: Sequence[str]
+    """Why the scores may not mean what they seem to."""
     overlap: float
     """The ratio of test rows to training rows."""
     shape: tuple[float, float]
@@ -140,6 +141,9 @@ def upgraded(state: dict[str, Any]) -> dict[str, Any]:
         state["_facts"] = _from_version_1(state)
     if state.get("_facts", {}).get("version") == 2:
         state["_facts"] = _from_version_2(state)
+    if state.get("_facts", {}).get("version") == 3:
+        facts = state["_facts"] = state["_facts"] | {"version": VERSION}
+        facts["caveats"] = [UPSIDE_DOWN] if facts.pop("is_upside_down") else []
     return state
 
 
@@ -167,7 +171,7 @@ def _from_version_2(state: dict[str, Any]) -> dict[str, Any]:
     facts, scoring, row = state["_facts"], state["scoring"], state.get("best_index_")
     members = (state.get(f"ensemble_{part}_", ()) for part in ("indices", "weights"))
     return facts | {
-        "version": VERSION,
+        "version": 3,
         "estimator": unfitted_copy(state["estimator"]),
         "space": state["space_"],
         "table": dict(state["cv_results_"]),

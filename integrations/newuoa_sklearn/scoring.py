@@ -11,7 +11,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from sklearn.base import is_classifier
+from sklearn.base import is_classifier, is_regressor
+from sklearn.utils import _safe_indexing
 
 from newuoa_tune.space.space import Params
 from newuoa_tune.space.warnings import warn
@@ -19,6 +20,11 @@ from newuoa_tune.space.warnings import warn
 from . import host
 from .ensemble.scorer import PredictionScorer
 from .fitting.responses import PROBABILITIES, VALUES
+
+UPSIDE_DOWN = (
+    "scoring rates wrong predictions above right ones, so the best score is the worst model's. "
+    "Change greater_is_better in make_scorer: it is False for a loss."
+)
 
 _PROBED_ROWS = 500
 
@@ -50,14 +56,10 @@ def read_metrics(
     label = search.scoring if isinstance(search.scoring, str) else host.name_of(optimised)
     key = search.refit if isinstance(search.refit, str) else metric
     prediction_scorer, is_wrong = PredictionScorer(optimised, key, X, y, arguments, None), False
-    if callable(search.scoring) or isinstance(search.scoring, dict):
+    is_own = callable(search.scoring) or isinstance(search.scoring, dict)
+    if is_own and (is_classifier(search) or is_regressor(search)):
         rows = np.random.RandomState(0).permutation(host.count_rows(X))[:_PROBED_ROWS]
         is_wrong = is_upside_down(prediction_scorer, is_classifier(search), rows)
-    if is_wrong:
-        warn(
-            f"scoring rates wrong predictions above right ones, so the search looks for the worst "
-            f"{label or metric}. Change greater_is_better in make_scorer: it is False for a loss."
-        )
     return Metrics(named or scorer, names, choose, label, is_wrong), prediction_scorer
 
 
@@ -95,30 +97,26 @@ def check_scoring(scoring: Any, optimize: str | None) -> None:
                 )
 
 
-def is_upside_down(prediction_scorer: PredictionScorer, has_classes: bool, rows: Any) -> bool:
-    """Whether a scorer from `make_scorer` rates wrong predictions above the right ones.
+def is_upside_down(scorer: PredictionScorer, has_classes: bool, rows: Any) -> bool:
+    """Whether a scorer from `make_scorer` is certain to rate wrong predictions above right ones.
 
     Other functions are not tried, since they may do anything with an estimator.
     """
-    if not host.is_standard(prediction_scorer.scorer):
+    if not host.is_standard(scorer.scorer):
         return False
     with warnings.catch_warnings(), suppress(Exception):
         warnings.simplefilter("ignore")
-        prediction_scorer = prediction_scorer.on(rows)
-        if not has_classes:
-            right = np.asarray(prediction_scorer.y, dtype=float)
-            return prediction_scorer(
-                VALUES, np.roll(right, len(rows) // 2, axis=0)
-            ) > prediction_scorer(VALUES, right)
-        prediction_scorer = replace(
-            prediction_scorer, classes=np.unique(np.asarray(prediction_scorer.y))
-        )
-        right = 0.9 * prediction_scorer.truth() + 0.1 / len(prediction_scorer.classes)
-        wrong = np.roll(right, 1, axis=1)
-        # A metric such as the share of predicted positives is neither a loss nor a score.
+        scorer, y = scorer.on(rows), np.asarray(_safe_indexing(scorer.y, rows))
+        # Two kinds of wrong: the share of predicted positives is neither a loss nor a score, and a
+        # metric of the order alone may be meant for a model that predicts a risk.
+        if has_classes:
+            scorer, method = replace(scorer, classes=np.unique(y)), PROBABILITIES
+            right = 0.9 * scorer.truth() + 0.1 / len(scorer.classes)
+            wrong = np.roll(right, 1, axis=1)
+        else:
+            right, method = y.astype(float), VALUES
+            wrong = right + right.std()
         others = wrong, np.roll(right, len(rows) // 2, axis=0)
-        return all(
-            prediction_scorer(PROBABILITIES, other) > prediction_scorer(PROBABILITIES, right)
-            for other in others
-        )
+        gains = [scorer(method, other) - scorer(method, right) for other in others]
+        return min(gains) > 1e-9 * abs(max(gains))
     return False

@@ -20,6 +20,7 @@ from conformance_table import (
     pairs_of,
     possible_cases,
 )
+from plain_loop import plain_scores
 from scipy import sparse
 from sklearn import config_context
 from sklearn.base import clone
@@ -124,6 +125,7 @@ def test_relations(setup, path):
     if case.stops and case.model in LIBRARIES:
         rounds = search.cv_results_["mean_best_rounds"]
         assert np.all((rounds >= 1) & (rounds <= 40))
+        check_against_stopping_by_hand(setup, search)
     else:
         check_against_grid_search(setup, search)
     if case.ensemble:
@@ -176,6 +178,22 @@ def check_against_grid_search(setup, search):
     found = fold_scores(search)
     ran = ~np.isnan(found) if setup.case.race else slice(None)
     assert_close(found[ran], expected[ran])
+
+
+def check_against_stopping_by_hand(setup, search):
+    plain, arguments = setup.plainest(), dict(setup.arguments)
+    groups = arguments.pop("groups", None)
+    options = {"scoring": setup.scoring, "error_score": "raise", "groups": groups}
+    stops_on = SCORINGS[setup.case.scoring][setup.names is None]
+    if setup.case.metadata == "routed":
+        stops_on = stops_on or ("accuracy" if setup.names else "r2")
+    folds = list(setup.cv.split(X, groups=groups))
+    for params, found in zip(search.cv_results_["params"], fold_scores(search).T, strict=True):
+        scores = plain_scores(
+            plain.model, params, folds, plain.data, arguments, stops_on, **options
+        )
+        ran = ~np.isnan(found) if setup.case.race else slice(None)
+        assert_close(found[ran], np.array(list(scores.values()))[ran])
 
 
 def test_the_cases_cover_every_possible_pair():

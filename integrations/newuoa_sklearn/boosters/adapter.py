@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,21 +12,10 @@ import numpy as np
 from newuoa_tune.space.dimensions import Array, is_number
 from newuoa_tune.space.space import Params
 
+from ..candidates import Boosted
+from .trainer import Trainer
+
 _TIE_BREAK = 1e-7  # times the log loss; far less than one row's share of the error
-
-
-@dataclass(frozen=True)
-class Validation:
-    """The rows on which a booster decides when to stop, as the booster gets them."""
-
-    X: Any
-    y: Any
-    weights: Any
-    """Their sample weights times their class weights, or None."""
-    arguments: Params
-    """Their part of the other arguments of `fit` that have an entry for each row."""
-    metric: str | None
-    """The metric to stop on, by scikit-learn's name, unless the library or the user decides."""
 
 
 def limits(**kinds: str) -> dict[str, tuple[float, float]]:
@@ -34,7 +23,7 @@ def limits(**kinds: str) -> dict[str, tuple[float, float]]:
     return {name: ends[kind] for kind, names in kinds.items() for name in names.split()}
 
 
-class Adapter:
+class Adapter(Trainer):
     """A library's names, defaults and conventions. Any alias of a parameter may stand for it."""
 
     library: ClassVar[str]
@@ -50,6 +39,13 @@ class Adapter:
     """The arguments that describe those rows, and mean nothing without them."""
     queries: ClassVar[str]
     """The argument that tells a ranker which rows form a query."""
+    offset: ClassVar[str]
+    """The argument that gives each row a value to start from."""
+    start: ClassVar[str] = "init_model"
+    """The argument that gives a model to go on from."""
+    threads: ClassVar[str] = "n_jobs"
+    metrics: ClassVar[Mapping[str, Any]]
+    """Its metrics by scikit-learn's names. A pair holds one for two classes, and one for more."""
     metric_parameter: ClassVar[str] = "eval_metric"
     hides_unset_parameters: ClassVar[bool] = False
 
@@ -78,25 +74,32 @@ class Adapter:
         """The same settings, in a form that scikit-learn's `clone` accepts if there is one."""
         return settings
 
-    def is_quantile_regression(self, model: Any) -> bool:
-        return "quantile" in str(self.read(model.get_params(), "objective")).lower()
+    def has_librarys_fit(self, kind: type) -> bool:
+        owner = next(base for base in kind.__mro__ if "fit" in vars(base))
+        return owner.__module__.partition(".")[0] == self.library
 
     def is_asked_to_stop(self, model: Any, arguments: Params) -> bool:
-        """Whether the model's settings or the arguments of its `fit` ask for early stopping."""
         settings = model.get_params()
         callbacks = [*(settings.get("callbacks") or ()), *(arguments.get("callbacks") or ())]
         patience = self.read(settings | arguments, "early_stopping_rounds")
-        return is_on(patience) or any(map(is_stopping_callback, callbacks))
-
-    def can_stop(self, model: Any) -> bool:
-        return True
+        return is_on(patience) or any(map(_is_stopping_callback, callbacks))
 
     def stops_early(self, model: Any, arguments: Params) -> bool:
         return self.is_asked_to_stop(model, arguments) and self.can_stop(model)
 
-    def has_validation_data(self, model: Any, arguments: Params) -> bool:
+    def needs_validation_rows(self, model: Any, arguments: Params) -> bool:
         given = model.get_params() | arguments
-        return any(given.get(name) is not None for name in self.validation_data)
+        has_some = any(given.get(name) is not None for name in self.validation_data)
+        return not has_some and self.stops_early(model, arguments)
+
+    def own_metric(self, metric: str | None, y: Any) -> Any:
+        """The library's name or function for a metric on a target, or None."""
+        entry = self.metrics.get(metric or "")
+        return entry[len(np.unique(np.asarray(y))) > 2] if isinstance(entry, tuple) else entry
+
+    def best_score(self, model: Any) -> float:
+        """What a fitted model has measured on the validation rows, at its best round."""
+        raise NotImplementedError
 
     def has_own_metric(self, model: Any, arguments: Params) -> bool:
         """Whether the user has said what to stop on."""
@@ -113,52 +116,54 @@ class Adapter:
 
     def class_weights(self, model: Any, y: Any, y_train: Any) -> Array | None:
         """The weights that training gives these labels, unless the library applies them itself."""
-        ratio = model.get_params().get("scale_pos_weight")
-        classes = np.unique(np.asarray(y_train))
-        if ratio in (None, 1) or len(classes) != 2:
+        ratio, classes = self.positive_weight(model, y_train), np.unique(np.asarray(y_train))
+        objective = str(self.read(model.get_params(), "objective"))
+        if ratio in (None, 1) or len(classes) != 2 or objective.startswith(("multi", "softmax")):
             return None
         return np.where(np.ravel(y) == classes[1], ratio, 1.0)
 
-    def switch_stopping_off(self, model: Any, arguments: Params, rounds: int | None) -> Params:
-        """Set a model to train for all its rounds, or at most `rounds`; return its arguments."""
+    def positive_weight(self, model: Any, y_train: Any) -> float | None:
+        """That of the second class, for an objective of two classes."""
+        return model.get_params().get("scale_pos_weight")
+
+    def switch_stopping_off(self, model: Any, arguments: Params, fixed: Boosted | None) -> Params:
         settings = model.get_params()
         for name in self.names_of("early_stopping_rounds"):
             if settings.get(name) is not None:
-                self.unset(model, name)
+                self.assign(model, name, None)
         if settings.get("callbacks"):
-            model.set_params(callbacks=_without_stopping(settings["callbacks"]))
-        if rounds is not None:
+            self.assign(model, "callbacks", _without_stopping(settings["callbacks"]))
+        if fixed is not None:
+            if fixed.settings is None and not all(
+                self.read(settings, n) for n in self.resolved[:1]
+            ):
+                raise ValueError(f"the checkpoint does not hold the folds' {self.resolved[0]}")
             name = self.name_in_use(settings, "n_estimators") or "n_estimators"
-            model.set_params(**{name: min(rounds, settings.get(name) or rounds)})
+            rounds = min(int(fixed.rounds), settings.get(name) or int(fixed.rounds))
+            for key, value in {**(fixed.settings or {}), name: rounds}.items():
+                self.assign(model, key, value)
         if arguments.get("callbacks"):
             arguments = arguments | {"callbacks": _without_stopping(arguments["callbacks"])}
         return {n: value for n, value in arguments.items() if n != "early_stopping_rounds"}
-
-    def unset(self, model: Any, name: str) -> None:
-        """Return a parameter to the state in which the user has not given it. Also after `fit`."""
-        raise NotImplementedError
-
-    def validation_arguments(
-        self, model: Any, y_train: Any, own: Params, validation: Validation
-    ) -> tuple[Params, Any]:
-        """What `fit` needs beside its `own` arguments, and `metric_parameter`'s value or None."""
-        raise NotImplementedError
-
-    def best_rounds(self, model: Any) -> int | None:
-        """The rounds that a fitted model keeps, or None if it was not validated."""
-        raise NotImplementedError
 
 
 def is_on(value: Any) -> bool:
     return value is True or (is_number(value) and value > 0)
 
 
-def is_stopping_callback(callback: Any) -> bool:
+def fresh_callbacks(holder: Params) -> Params:
+    """A callback that stops keeps its state, which threads and later fits must not share."""
+    callbacks = holder.get("callbacks") or ()
+    fresh = [copy.deepcopy(c) if _is_stopping_callback(c) else c for c in callbacks]
+    return {"callbacks": fresh} if fresh else {}
+
+
+def _is_stopping_callback(callback: Any) -> bool:
     return any("EarlyStopping" in kind.__name__ for kind in type(callback).__mro__)
 
 
 def _without_stopping(callbacks: Any) -> list[Any] | None:
-    return [callback for callback in callbacks if not is_stopping_callback(callback)] or None
+    return [callback for callback in callbacks if not _is_stopping_callback(callback)] or None
 
 
 def error_rate(y: Array, probabilities: Array, sample_weight: Array | None = None) -> float:
@@ -173,9 +178,3 @@ def error_rate(y: Array, probabilities: Array, sample_weight: Array | None = Non
     surprise = -np.log(probabilities[np.arange(len(y)), labels].astype(float).clip(1e-15))
     errors = (probabilities.argmax(axis=1) != labels) + _TIE_BREAK * surprise
     return float(np.average(errors, weights=sample_weight))
-
-
-def by_classes(metrics: Mapping[str, Any], metric: str | None, classes: Callable[[], int]) -> Any:
-    """An entry of a table of metrics. A pair holds one for two classes, and one for more."""
-    entry = metrics.get(metric or "")
-    return entry[classes() > 2] if isinstance(entry, tuple) else entry

@@ -12,7 +12,9 @@ from sklearn.base import is_classifier
 from newuoa_tune.space.dimensions import Array
 from newuoa_tune.space.space import Params
 
-from .adapter import Adapter, Validation, by_classes, is_on, limits
+from ..candidates import Boosted
+from .adapter import Adapter, is_on, limits
+from .trainer import Rows
 
 _ALIASES = (
     "learning_rate eta",
@@ -51,7 +53,6 @@ _METRICS = {
     "mean_absolute_error": "MAE",
     "median_absolute_error": "MedianAbsoluteError",
 }
-_PLAIN_LOSSES = (None, "Logloss", "MultiClass", "RMSE", "MAE", "Huber")  # any metric above suits
 _COLUMN_LISTS = ("cat_features", "text_features", "embedding_features")
 _CLASS_WEIGHTS = ("class_weights", "auto_class_weights", "scale_pos_weight")
 _DETECTOR = ("od_type", "od_pval", "use_best_model", "eval_fraction")
@@ -65,6 +66,10 @@ class CatBoostAdapter(Adapter):
     defaults = _DEFAULTS
     validation_data = ("eval_set", "eval_fraction")
     queries = "group_id"
+    offset = "baseline"
+    threads = "thread_count"
+    metrics = _METRICS
+    resolved = ("learning_rate", "leaf_estimation_iterations", "max_ctr_complexity")
     hides_unset_parameters = True
 
     def default(self, model: Any, name: str, y: Any, rows: int) -> float | None:
@@ -108,34 +113,42 @@ class CatBoostAdapter(Adapter):
     def class_weights(self, model: Any, y: Any, y_train: Any) -> Array | None:
         return None
 
-    def switch_stopping_off(self, model: Any, arguments: Params, rounds: int | None) -> Params:
+    def switch_stopping_off(self, model: Any, arguments: Params, fixed: Boosted | None) -> Params:
         for name in _DETECTOR:
-            self.unset(model, name)
-        arguments = super().switch_stopping_off(model, arguments, rounds)
+            self.assign(model, name, None)
+        arguments = super().switch_stopping_off(model, arguments, fixed)
         return {name: value for name, value in arguments.items() if name not in _DETECTOR}
 
-    def unset(self, model: Any, name: str) -> None:
+    def assign(self, model: Any, name: str, value: Any) -> None:
         """`set_params` can neither remove a parameter nor change a fitted model."""
-        model._init_params.pop(name, None)
+        others = {key: old for key, old in model._init_params.items() if key != name}
+        model._init_params = others if value is None else model._init_params | {name: value}
         model._canonized_params = None
 
-    def validation_arguments(
-        self, model: Any, y_train: Any, own: Params, validation: Validation
-    ) -> tuple[Params, Any]:
-        given, held = model.get_params() | own, validation.arguments
+    def validated(
+        self, model: Any, training: Rows, validation: Rows, metric: str | None
+    ) -> tuple[Params, Params]:
+        given, (X, y, held) = model.get_params() | training.arguments, validation
         options = {name: given[name] for name in _COLUMN_LISTS if name in given}
         per_row = ("baseline", "group_id", "group_weight", "subgroup_id")
         options |= {name: held[name] for name in per_row if name in held}
-        pool = sys.modules["catboost"].Pool(
-            validation.X, validation.y, weight=validation.weights, **options
-        )
-        loss = self.read(given, "loss_function")
-        is_plain = (loss.partition(":")[0] if isinstance(loss, str) else loss) in _PLAIN_LOSSES
-        metric = by_classes(_METRICS, validation.metric, lambda: len(np.unique(y_train)))
-        return {"eval_set": pool}, metric if is_plain else None
+        pool = sys.modules["catboost"].Pool(X, y, weight=held.get("sample_weight"), **options)
+        own = self.own_metric(metric, training.y)
+        if own in ("AUC", "PRAUC") and "sample_weight" in held:  # the others use them unasked
+            own += ":use_weights=true"
+        return training.arguments | {"eval_set": pool}, {"eval_metric": own} if own else {}
 
-    def best_rounds(self, model: Any) -> int | None:
+    def best_score(self, model: Any) -> float:
+        """With weights it reports some metrics under a longer name."""
+        name, scores = model.get_all_params()["eval_metric"], model.best_score_["validation"]
+        return scores[name if name in scores else f"{name}:use_weights=true"]
+
+    def best_rounds(self, model: Any, arguments: Params) -> int | None:
         return None if model.best_iteration_ is None else model.best_iteration_ + 1
+
+    def resolved_settings(self, model: Any) -> Params:
+        own, chosen = model.get_params(), model.get_all_params()
+        return {n: chosen[n] for n in self.resolved if n in chosen and not self.name_in_use(own, n)}
 
 
 class _FirstRoundOnly:

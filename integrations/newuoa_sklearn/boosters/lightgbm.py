@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import copy
 import functools
 import inspect
 import math
+import os
 import sys
 from typing import Any
 
@@ -16,7 +16,8 @@ from sklearn.utils.class_weight import compute_class_weight
 from newuoa_tune.space.dimensions import Array
 from newuoa_tune.space.space import Params
 
-from .adapter import Adapter, Validation, by_classes, error_rate, is_stopping_callback, limits
+from .adapter import Adapter, error_rate, fresh_callbacks, limits
+from .trainer import Rows
 
 # The main name wins, and then the shortest. But any alias overrides the constructor's own
 # n_estimators and objective. Parameters of the command line alone are left out.
@@ -106,6 +107,8 @@ class LightGBMAdapter(Adapter):
     validation_data = ("eval_set", "eval_X")
     validation_extras = ("eval_sample_weight", "eval_init_score", "eval_group")
     queries = "group"
+    offset = "init_score"
+    metrics = _METRICS
     metric_parameter = "metric"
 
     def can_stop(self, model: Any) -> bool:
@@ -116,47 +119,56 @@ class LightGBMAdapter(Adapter):
         return None if sizes is None else np.repeat(np.arange(len(sizes)), np.asarray(sizes, int))
 
     def class_weights(self, model: Any, y: Any, y_train: Any) -> Array | None:
-        settings, labels = model.get_params(), np.ravel(y_train)
-        balance = "balanced" if self.read(settings, "is_unbalance") else None
-        weights = super().class_weights(model, y, y_train)
-        if (rule := settings.get("class_weight") or balance) is None:
+        weights, labels = super().class_weights(model, y, y_train), np.ravel(y_train)
+        if not (rule := model.get_params().get("class_weight")):
             return weights
         classes = np.unique(labels)
         each = compute_class_weight(rule, classes=classes, y=labels)
         return each[np.searchsorted(classes, np.ravel(y))] * (1 if weights is None else weights)
 
-    def unset(self, model: Any, name: str) -> None:
-        """LightGBM keeps the keywords that its constructor does not name in a dict of its own."""
-        model._other_params.pop(name, None)
-        if name in inspect.signature(type(model)).parameters:
-            setattr(model, name, None)
-        else:
-            vars(model).pop(name, None)
+    def positive_weight(self, model: Any, y_train: Any) -> float | None:
+        if not self.read(model.get_params(), "is_unbalance"):
+            return super().positive_weight(model, y_train)
+        counts = np.unique(np.asarray(y_train), return_counts=True)[1]
+        return counts[0] / counts[-1]
 
-    def validation_arguments(
-        self, model: Any, y_train: Any, own: Params, validation: Validation
-    ) -> tuple[Params, Any]:
-        X, y, held = validation.X, validation.y, validation.arguments
-        more: Params = {f"eval_{n}": [held[n]] for n in ("init_score", "group") if n in held}
-        if validation.weights is not None:
-            more["eval_sample_weight"] = [validation.weights]
-        if callbacks := own.get("callbacks"):  # they keep state, and threads would share it
-            more["callbacks"] = [
-                copy.deepcopy(c) if is_stopping_callback(c) else c for c in callbacks
-            ]
+    def assign(self, model: Any, name: str, value: Any) -> None:
+        """LightGBM keeps the keywords that its constructor does not name in a dict of its own."""
+        model.set_params(**{name: value})
+        if value is None:
+            del model._other_params[name]
+            if name not in inspect.signature(sys.modules["lightgbm"].LGBMModel).parameters:
+                delattr(model, name)
+
+    def validated(
+        self, model: Any, training: Rows, validation: Rows, metric: str | None
+    ) -> tuple[Params, Params]:
+        X, y, held = validation
+        more = {
+            f"eval_{n}": [held[n]] for n in ("sample_weight", "init_score", "group") if n in held
+        }
+        arguments = training.arguments | more | fresh_callbacks(training.arguments)
         if "eval_X" not in inspect.signature(type(model).fit).parameters:  # before LightGBM 4.7
-            more["eval_set"] = [(X, y)]
+            arguments["eval_set"] = [(X, y)]
         else:
             if is_classifier(model) and not _encodes_eval_y():
-                y = np.searchsorted(np.unique(np.asarray(y_train)), np.ravel(y))
-            more |= {"eval_X": (X,), "eval_y": (y,)}
-        if callable(self.read(model.get_params(), "objective")):  # metrics would see raw scores
-            return more, None
-        metric = by_classes(_METRICS, validation.metric, lambda: len(np.unique(y_train)))
-        return (more | {"eval_metric": metric}, "None") if callable(metric) else (more, metric)
+                y = np.searchsorted(np.unique(np.asarray(training.y)), np.ravel(y))
+            arguments |= {"eval_X": (X,), "eval_y": (y,)}
+        if callable(own := self.own_metric(metric, training.y)):
+            return arguments | {"eval_metric": own}, {"metric": "None"}
+        return arguments, {"metric": own} if own else {}
 
-    def best_rounds(self, model: Any) -> int | None:
-        return model.best_iteration_ or None
+    def best_score(self, model: Any) -> float:
+        (scores,) = model.best_score_.values()
+        (score,) = scores.values()
+        return score
+
+    def best_rounds(self, model: Any, arguments: Params) -> int | None:
+        start: Any = arguments.get(self.start)
+        if isinstance(start, str | os.PathLike):
+            start = sys.modules["lightgbm"].Booster(model_file=start)
+        before = 0 if start is None else getattr(start, "booster_", start).current_iteration()
+        return max(model.best_iteration_ - before, 1) if model.best_iteration_ else None
 
 
 @functools.cache

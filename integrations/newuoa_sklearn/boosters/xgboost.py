@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+import sys
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,8 @@ import numpy as np
 from newuoa_tune.space.dimensions import Array
 from newuoa_tune.space.space import Params
 
-from .adapter import Adapter, Validation, by_classes, error_rate, limits
+from .adapter import Adapter, error_rate, fresh_callbacks, limits
+from .trainer import Rows
 
 _DEFAULTS = {
     **{"n_estimators": 100, "learning_rate": 0.3, "max_depth": 6, "max_bin": 256},
@@ -41,8 +44,12 @@ _METRICS = {
     "mean_poisson_deviance": "poisson-nloglik",
     "mean_gamma_deviance": "gamma-deviance",
 }
-_WITHOUT_PROBABILITIES = ("binary:logitraw", "binary:hinge", "multi:softmax")
-_FOR_VALIDATION = {"base_margin": "base_margin_eval_set", "qid": "eval_qid", "group": "eval_group"}
+_FOR_VALIDATION = {
+    "sample_weight": "sample_weight_eval_set",
+    "base_margin": "base_margin_eval_set",
+    "qid": "eval_qid",
+    "group": "eval_group",
+}
 
 
 class XGBoostAdapter(Adapter):
@@ -51,8 +58,11 @@ class XGBoostAdapter(Adapter):
     limits = _LIMITS
     defaults = _DEFAULTS
     validation_data = ("eval_set",)
-    validation_extras = ("sample_weight_eval_set", *_FOR_VALIDATION.values())
+    validation_extras = tuple(_FOR_VALIDATION.values())
     queries = "qid"
+    offset = "base_margin"
+    start = "xgb_model"
+    metrics = _METRICS
 
     def default(self, model: Any, name: str, y: Any, rows: int) -> float | None:
         if model.booster == "gblinear" and (main := self.names_of(name)[0]) in _LINEAR_DEFAULTS:
@@ -71,26 +81,23 @@ class XGBoostAdapter(Adapter):
             return np.repeat(np.arange(len(sizes)), np.asarray(sizes, int))
         return arguments.get("qid", X["qid"] if "qid" in getattr(X, "columns", ()) else None)
 
-    def unset(self, model: Any, name: str) -> None:
-        setattr(model, name, None)
+    def validated(
+        self, model: Any, training: Rows, validation: Rows, metric: str | None
+    ) -> tuple[Params, Params]:
+        X, y, held = validation
+        more = {new: [held[old]] for old, new in _FOR_VALIDATION.items() if old in held}
+        arguments = {"verbose": False} | training.arguments | more | {"eval_set": [(X, y)]}
+        own = self.own_metric(metric, training.y)
+        return arguments, fresh_callbacks(vars(model)) | ({"eval_metric": own} if own else {})
 
-    def validation_arguments(
-        self, model: Any, y_train: Any, own: Params, validation: Validation
-    ) -> tuple[Params, Any]:
-        held = validation.arguments
-        more: Params = {new: [held[old]] for old, new in _FOR_VALIDATION.items() if old in held}
-        more |= {"eval_set": [(validation.X, validation.y)], "verbose": own.get("verbose", False)}
-        if validation.weights is not None:
-            more["sample_weight_eval_set"] = [validation.weights]
-        has_other_outputs = np.size(model.get_params().get("quantile_alpha")) > 1
-        if (
-            callable(model.objective)
-            or model.objective in _WITHOUT_PROBABILITIES
-            or has_other_outputs
-        ):
-            return more, None
-        return more, by_classes(_METRICS, validation.metric, lambda: len(np.unique(y_train)))
+    def best_score(self, model: Any) -> float:
+        return model.best_score
 
-    def best_rounds(self, model: Any) -> int | None:
+    def best_rounds(self, model: Any, arguments: Params) -> int | None:
+        start: Any = arguments.get(self.start)
+        if isinstance(start, str | os.PathLike):
+            start = sys.modules["xgboost"].Booster(model_file=start)
+        start = start.get_booster() if hasattr(start, "get_booster") else start
+        before = 0 if start is None else start.num_boosted_rounds()
         best = getattr(model, "best_iteration", None)
-        return None if best is None else best + 1
+        return None if best is None else max(best + 1 - before, 1)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import codecs
 import json
 import os
-import sys
+import re
 import warnings
 import weakref
 from collections.abc import Iterator
@@ -13,26 +13,20 @@ from contextlib import contextmanager
 from io import FileIO
 from typing import Any, NamedTuple, NoReturn, TextIO
 
+from ..locks import lock
+
+# No record that was cut off has a whole one in it. Those of version 1 have no checksum.
+_SEVERAL_RECORDS = re.compile(rb'"check": ?\d+}.*{|}.{0,4}{"number": ?\d+, ?"batch"')
 _open_files: weakref.WeakSet[FileIO] = weakref.WeakSet()
 
-if sys.platform == "win32":
-    import msvcrt
 
-    def _lock(file: FileIO) -> None:
-        file.seek(0)
-        msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK, 1)
+def _close_inherited_files() -> None:
+    """A forked worker would otherwise keep the lock after the search has been killed."""
+    for file in _open_files:
+        file.close()
 
-else:
-    import fcntl
 
-    def _lock(file: FileIO) -> None:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-
-    def _close_inherited_files() -> None:
-        """A forked worker would otherwise keep the lock after the search has been killed."""
-        for file in _open_files:
-            file.close()
-
+if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_close_inherited_files)
 
 
@@ -68,7 +62,8 @@ class Journal:
             _open_files.add(file)
             journal = cls(file, path)
             try:
-                _lock(file)
+                file.seek(0)
+                lock(file.fileno(), waits=False)
             except (BlockingIOError, PermissionError):
                 journal.refuse("is in use by another search", "Wait for it, or use another path.")
             except OSError as error:
@@ -107,6 +102,11 @@ class Journal:
         if held is None:
             return
         if held.value is None and (not self.is_empty or opening.startswith(text[: len(opening)])):
+            if _SEVERAL_RECORDS.search(text):
+                self.refuse(
+                    f"has several records in line {held.number}",
+                    "Restore its line ends, which follow each record's checksum.",
+                )
             self._intact, self._separator = held.offset, b""
         else:
             self.is_empty = False

@@ -14,7 +14,16 @@ import numpy as np
 from newuoa_tune.space.dimensions import Categorical, Dimension, Integer, Quantiles, Real
 from newuoa_tune.space.space import Params, Space
 
-from ..candidates import Candidate, DropRecord, Failure, Fold, Prediction, Predictions, Scores
+from ..candidates import (
+    Boosted,
+    Candidate,
+    DropRecord,
+    Failure,
+    Fold,
+    Prediction,
+    Predictions,
+    Scores,
+)
 
 
 def outlines(space: Space) -> Params:
@@ -154,12 +163,14 @@ def _write_fold(fold: Fold) -> dict[str, Any]:
         "score_time": fold.score_time,
         "fitted": fold.fitted,
         "error": fold.failure,
-        "rounds": dict(fold.rounds),
+        "boosters": {prefix: [b[:3] for b in copies] for prefix, copies in fold.boosters.items()},
         "saved_time": fold.saved_time,
     }
 
 
 def _read_fold(record: Any) -> Fold:
+    boosters = {p: [Boosted(float(mean), None)] for p, mean in record.get("rounds", {}).items()}
+    boosters |= {p: [Boosted(*b) for b in each] for p, each in record.get("boosters", {}).items()}
     return Fold(
         _read_scores(record["test"]),
         _read_scores(record["train"]),
@@ -167,7 +178,7 @@ def _read_fold(record: Any) -> Fold:
         float(record["score_time"]),
         None if record["error"] is None else Failure(*map(str, record["error"])),
         bool(record["fitted"]),
-        rounds={prefix: float(rounds) for prefix, rounds in record.get("rounds", {}).items()},
+        boosters=boosters,
         saved_time=float(record.get("saved_time", 0.0)),
     )
 

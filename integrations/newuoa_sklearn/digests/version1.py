@@ -1,7 +1,7 @@
 """Reduce values to digests, as version 1 of the checkpoint does.
 
 No pickle, module path or memory address enters a digest. Users' files hold these digests, so none
-of them may ever change: `strict` and `exact` build the later versions on top.
+of them may ever change: `version2` and `version3` build on top.
 """
 
 from __future__ import annotations

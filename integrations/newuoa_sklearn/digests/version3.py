@@ -88,6 +88,14 @@ def _is_period(data: Any) -> bool:
     return data.dtype.name.startswith("period")
 
 
+def exact_digest(value: Any) -> str:
+    """One digest for a value, its code and its defaults. It is never stored."""
+    reader = Version3Reader()
+    reader.record(value, "", reader.given)
+    parts = reader.given, reader.defaults, reader.code, reader.attributes
+    return combine(item for part in parts for item in sorted(part.items()))
+
+
 def _cell(item: Any) -> str:
     reader = Version3Reader()
     reader.record(item, "", reader.given)

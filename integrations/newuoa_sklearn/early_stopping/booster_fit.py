@@ -1,61 +1,92 @@
-"""Fit one booster so that it stops on validation rows."""
+"""Fit one booster so that it stops on validation rows, by a metric that agrees with the scorer."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from sklearn.base import is_classifier
-from sklearn.utils.class_weight import compute_sample_weight
 
-from newuoa_tune.space.dimensions import Indices
-from newuoa_tune.space.space import Params
+from ..boosters import Adapter
+from ..boosters.trainer import Limits, PreparedRows, Rows
+from .metric import agrees
+from .stopping import Stopping
 
-from .. import host
-from ..boosters.adapter import Validation
-from .stopping import Stopping, booster_adapter
-
-HeldRows = tuple[Any, Any, Params]
-"""The features and the target of the validation rows, and their part of the booster's arguments."""
+_STOPS_ON = "stops on "
+_SAMPLE = 100  # values of the target that show whether a wrapper has changed it
 
 
-def divide_arguments(
-    y: Any, arguments: Params, held: Indices
-) -> tuple[Indices, Params, Callable[[Params], Params]]:
-    """The rows that are not held, their arguments, and what finds the held rows' part of those.
+def fit_validated(
+    adapter: Adapter, booster: Any, training: Rows, validation: Rows, stopping: Stopping
+) -> dict[str, bool]:
+    """Returns whether boosters of this kind stop on the scorer's metric, as a finding."""
 
-    However a pipeline renames and routes an argument, the booster gets the very object.
-    """
-    train = np.setdiff1d(np.arange(len(y)), held)
-    training, others = (host.argument_rows(y, arguments, rows) for rows in (train, held))
-    parts = {id(training[n]): others[n] for n in arguments if others[n] is not arguments[n]}
-    return train, training, lambda own: {n: parts[id(v)] for n, v in own.items() if id(v) in parts}
+    def train(metric: str | None) -> bool:
+        """Returns whether the library has the metric."""
+        weighted, metric = _weighted(adapter, booster, training.y, validation, metric)
+        adapter.train(booster, PreparedRows(training, weighted), Limits(metric))
+        return adapter.own_metric(metric, training.y) is not None
+
+    metric, has_columns = stopping.metric, np.size(np.asarray(training.y)) != len(training.y)
+    if has_columns or adapter.has_own_metric(booster, training.arguments):
+        train(None)
+        return {}
+    objective = adapter.read(booster.get_params(), "objective")
+    if not isinstance(objective, str | None):
+        objective = "the user's objective"
+    question = f"{_STOPS_ON}{metric}: {adapter.library}, {objective}"
+    ys = [validation.y, training.y]
+    if not (is_classifier(booster) or _keeps_meaning(metric, ys, stopping.targets)):
+        question, metric = f"{question}, on a transformed target", None
+    if metric is None or question in stopping.findings:
+        follows = metric is not None and stopping.findings[question]
+        train(metric if follows else None)
+        return {question: follows}
+    with suppress(Exception):  # the booster refuses the metric, or else fails again below
+        if not train(metric) or agrees(metric, booster, validation, adapter.best_score(booster)):
+            return {question: True}
+    train(None)
+    return {question: False}
 
 
-def fit_booster(
-    booster: Any, X: Any, y: Any, arguments: Params, held: HeldRows, stopping: Stopping
-) -> None:
-    """Fit a booster so that it stops on the held rows. Its parameters are left as they were."""
-    adapter, (X_held, y_held, theirs) = booster_adapter(booster), held
-    weights, metric = theirs.get("sample_weight"), stopping.metric
-    has_columns = np.size(np.asarray(y)) != len(y)
-    if has_columns or adapter.has_own_metric(booster, arguments):
-        metric = None
-    if is_classifier(booster) and not has_columns:
-        if metric == "balanced_accuracy" and not adapter.weighs_validation_classes(booster):
-            metric, by_class = "accuracy", compute_sample_weight("balanced", np.ravel(y_held))
-        else:
-            by_class = adapter.class_weights(booster, y_held, y)
-        if by_class is not None:
-            weights = by_class if weights is None else by_class * np.asarray(weights)
-    validation = Validation(X_held, y_held, weights, theirs, metric)
-    more, own_name = adapter.validation_arguments(booster, y, arguments, validation)
-    if own_name is None:
-        booster.fit(X, y, **arguments | more)
-        return
-    booster.set_params(**{adapter.metric_parameter: own_name})
-    try:
-        booster.fit(X, y, **arguments | more)
-    finally:
-        adapter.unset(booster, adapter.metric_parameter)
+def falls_back(finding: tuple[str, bool]) -> bool:
+    """Whether a finding has made boosters stop on their own loss, in place of a metric."""
+    return not finding[1] and was_for_another_metric(finding[0], None)
+
+
+def was_for_another_metric(question: str, metric: str | None) -> bool:
+    """Whether a finding comes from a search whose boosters were to stop on another metric."""
+    return question.startswith(_STOPS_ON) and not question.startswith(f"{_STOPS_ON}{metric}:")
+
+
+def _keeps_meaning(metric: str | None, ys: list[Any], original: Any) -> bool:
+    """Whether a metric on the target that a wrapper handed on is that on the `original` one."""
+    if original is None:
+        return True
+    with suppress(TypeError, ValueError), np.errstate(all="ignore"):
+        y, original = (np.ravel(np.asarray(v, float)) for v in (np.concatenate(ys), original))
+        if np.isin(y[:_SAMPLE].astype("f4"), original.astype("f4")).all():
+            return True
+        if metric in ("mean_squared_error", "mean_absolute_error"):  # a change of units is none
+            correlations = np.corrcoef([np.sort(original), np.sort(y), np.sort(-y)])[0, 1:]
+            return bool(correlations.max() > 1 - 1e-9)
+    return False
+
+
+def _weighted(
+    adapter: Adapter, booster: Any, y_train: Any, validation: Rows, metric: str | None
+) -> tuple[Rows, str | None]:
+    """The rows with the weights of their classes, and the metric to apply to those."""
+    weights, y = validation.arguments.get("sample_weight"), np.asarray(validation.y)
+    if not is_classifier(booster) or y.size != len(y):
+        return validation, metric
+    weights = np.ones(len(y)) if weights is None else np.asarray(weights)
+    if metric == "balanced_accuracy" and not adapter.weighs_validation_classes(booster):
+        codes = np.unique(y.ravel(), return_inverse=True)[1]
+        totals = np.bincount(codes, weights).clip(1e-300)
+        metric, by_class = "accuracy", (totals.mean() / totals)[codes]
+    elif (by_class := adapter.class_weights(booster, y, y_train)) is None:
+        return validation, metric
+    arguments = validation.arguments | {"sample_weight": by_class * weights}
+    return validation._replace(arguments=arguments), metric

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from scipy.stats import spearmanr
+from sklearn.base import is_classifier
 
 from newuoa_tune.space.dimensions import Mask
 
@@ -17,19 +18,19 @@ from ..candidates import Split, row_numbers
 SHARE = 0.15  # of the rows, or of the groups
 
 
-def has_time_order(splits: Sequence[Split], y: Any, has_classes: bool) -> bool:
+def has_time_order(splits: Sequence[Split], y: Any, model: Any) -> bool:
     """Whether every fold tests on rows that follow its training rows, and that means time.
 
     A single split does so too if the training rows were merely put first. Its last rows then serve
     as well as any, unless the rows are sorted by the target.
     """
-    numbered = [(row_numbers(train), row_numbers(test)) for train, test in splits]
-    if not all(train.max(initial=-1) < test.min(initial=sys.maxsize) for train, test in numbered):
+    folds = [(row_numbers(train), row_numbers(test)) for train, test in splits]
+    if not all(train.max(initial=-1) < test.min(initial=sys.maxsize) for train, test in folds):
         return False
     if len(splits) > 1 or y is None:
         return True
-    target = np.asarray(y).reshape(len(y), -1)[np.sort(numbered[0][0]), 0]
-    if not has_classes:
+    target = np.asarray(y).reshape(len(y), -1)[np.sort(folds[0][0]), 0]
+    if not is_classifier(model):
         return not abs(spearmanr(target, np.arange(len(target)))[0]) > 0.99
     shares = np.unique(target, return_counts=True)[1] / len(target)
     changes_if_shuffled = (1 - shares @ shares) * (len(target) - 1)
@@ -42,8 +43,8 @@ def choose_validation_rows(count: int, classes: Any, groups: Any, is_ordered: bo
     The names of the classes make no difference.
     """
     rng, rows = np.random.RandomState(0), np.arange(count)
-    units = rows if groups is None else _numbered(groups)
-    strata = 0 * rows if classes is None else _numbered(classes)
+    units = rows if groups is None else numbered(groups)
+    strata = 0 * rows if classes is None else numbered(classes)
     if is_ordered:
         held = rows >= count - math.ceil(SHARE * count)
         whole = np.isin(units, units[held])
@@ -64,7 +65,10 @@ def choose_validation_rows(count: int, classes: Any, groups: Any, is_ordered: bo
     return held
 
 
-def _numbered(labels: Any) -> Any:
-    """Number the labels in the order in which they first occur."""
-    _, first, codes = np.unique(np.ravel(labels), return_index=True, return_inverse=True)
+def numbered(labels: Any) -> Any:
+    """Number the labels in the order in which they first occur. They need not be sortable."""
+    labels = np.ravel(np.asarray(labels))
+    if labels.dtype == object:
+        labels = np.fromiter((hash(str(label)) for label in labels), np.int64, len(labels))
+    _, first, codes = np.unique(labels, return_index=True, return_inverse=True)
     return first.argsort().argsort()[codes]

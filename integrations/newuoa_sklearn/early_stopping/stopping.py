@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from sklearn.base import is_classifier
 
-from newuoa_tune.space.dimensions import Mask
 from newuoa_tune.space.space import Params
+from newuoa_tune.space.warnings import warn
 
-from ..boosters import Adapter, adapter_of
-from ..estimators import predictors
-from .holdout import choose_validation_rows
+from .. import host
+from ..boosters import Adapter, Trainer, adapter_of, trainer_of
+from ..candidates import Boosted, Split
+from ..estimators import predictors, unprefixed
+from .holdout import has_time_order
+from .metric import metric_name
+
+FixedRounds = Mapping[str, Mapping[int | None, Boosted]]
+"""By a booster's prefix, and then by the target of each of its copies; None is for all others."""
 
 
 @dataclass(frozen=True)
@@ -26,42 +31,49 @@ class Stopping:
     is_ordered: bool
     metric: str | None
     """What the search optimises, by the name of scikit-learn's function without "_score"."""
-    fixed_rounds: Mapping[str, int] | None = None
-    """For a refit on all rows: the rounds to train for, without validation, by prefix."""
+    findings: Mapping[str, bool] = field(default_factory=dict)
+    """What earlier fits have found out. A fit tries out whatever it misses here."""
+    fixed: FixedRounds = field(default_factory=dict)
+    """For a refit on all rows, without validation."""
+    targets: Any = None
+    """Inside a wrapper, the y that the wrapper got."""
 
     def on(self, rows: Any) -> Stopping:
         return self if self.groups is None else replace(self, groups=np.asarray(self.groups)[rows])
 
-    def validation_rows(self, booster: Any, X: Any, y: Any, arguments: Params) -> Mask:
-        classes = y if is_classifier(booster) and np.size(np.asarray(y)) == len(y) else None
-        groups = booster_adapter(booster).query_of_each_row(X, unprefixed(arguments))
-        if groups is None and self.groups is not None and len(self.groups) == len(y):
-            groups = self.groups  # a wrapper may hand on only some rows
-        return choose_validation_rows(len(y), classes, groups, self.is_ordered)
+
+def stopping_for(
+    models: Sequence[Any], y: Any, splits: Sequence[Split], routed: host.Routed, scorer: Any
+) -> Stopping | None:
+    """None unless a booster makes the predictions. Each candidate's settings then decide."""
+    boosters = [part for model in models for _, part in predictors(model) if trainer_of(part)]
+    if not boosters or y is None:
+        return None
+    for booster in boosters:
+        if adapter := adapter_of(booster):
+            _check(adapter, booster, unprefixed(routed.fit))
+    is_ordered = has_time_order(splits, y, boosters[0])
+    return Stopping(routed.split.get("groups"), is_ordered, metric_name(scorer, y))
 
 
-def unprefixed(arguments: Params) -> Params:
-    return {n.rpartition("__")[2]: value for n, value in arguments.items() if value is not None}
+def _check(adapter: Adapter, booster: Any, given: Params) -> None:
+    extras = [extra for extra in adapter.validation_extras if extra in given]
+    if extras and adapter.needs_validation_rows(booster, given):
+        raise ValueError(
+            f"{extras[0]} describes the rows of an eval_set, and fit got none. Leave it out: the "
+            "search sets validation rows aside, with their part of sample_weight and the like. Or "
+            "pass the eval_set too."
+        )
+    if adapter.is_asked_to_stop(booster, given) and not adapter.can_stop(booster):
+        warn(
+            f"{type(booster).__name__} never stops early with dart boosting, so it is trained on "
+            "all rows for all of its rounds. Tune n_estimators, as space='auto' does, and leave "
+            "early stopping out."
+        )
 
 
-def stopping_boosters(model: Any, arguments: Params) -> Iterator[tuple[Adapter, Any]]:
+def stopping_boosters(model: Any, arguments: Params) -> Iterator[tuple[Trainer, Any]]:
     """The boosters that make a model's predictions, and are asked to stop early."""
     for _, part in predictors(model):
-        if (adapter := adapter_of(part)) and adapter.is_asked_to_stop(part, unprefixed(arguments)):
-            yield adapter, part
-
-
-def needs_validation_rows(booster: Any, arguments: Params) -> bool:
-    adapter, given = adapter_of(booster), unprefixed(arguments)
-    return bool(
-        adapter
-        and adapter.stops_early(booster, given)
-        and not adapter.has_validation_data(booster, given)
-    )
-
-
-def booster_adapter(booster: Any) -> Adapter:
-    """Like `adapter_of`, for what is known to be a booster."""
-    adapter = adapter_of(booster)
-    assert adapter is not None
-    return adapter
+        if (trainer := trainer_of(part)) and trainer.is_asked_to_stop(part, unprefixed(arguments)):
+            yield trainer, part

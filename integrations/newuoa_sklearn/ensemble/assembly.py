@@ -18,6 +18,7 @@ from sklearn.preprocessing import LabelEncoder
 from newuoa_tune.space.dimensions import Array
 
 from .. import host
+from ..copies import private_copy
 from ..estimators import configured, unfitted_copy, walk
 from ..fitting.answers import CachedPredictions
 from ..fitting.fold import FitContext
@@ -33,7 +34,7 @@ def assemble(members: dict[str, Any], ensemble: Ensemble, context: FitContext) -
     """The estimator that averages the fitted members, or else raise `NoEnsemble`."""
     count, first = host.count_rows(context.X), next(iter(members.values()))
     picks = np.unique(np.linspace(0, count - 1, _CHECKED_ROWS).astype(int))
-    rows = partial(host.private_copy, host.feature_rows(first, context.X, picks, np.arange(count)))
+    rows = partial(private_copy, host.feature_rows(first, context.X, picks, np.arange(count)))
     answers, responses = [], context.responses
     assert responses is not None
     for member in members.values():

@@ -23,8 +23,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from newuoa_tune.space.dimensions import Array
 
-from .. import host
 from ..candidates import Prediction
+from ..copies import private_copy
 from ..estimators import unfitted_copy
 from ..fitting.answers import sorted_answer
 from ..fitting.responses import (
@@ -50,7 +50,7 @@ class _Mean(MetaEstimatorMixin, BaseEstimator):
     def fit(self, X: Any, y: Any, **params: Any) -> Any:
         members = [unfitted_copy(model) for _, model in self.estimators]
         for member in members:
-            member.fit(host.private_copy(X), host.private_copy(y), **params)
+            member.fit(private_copy(X), private_copy(y), **params)
         return fill(self, members)
 
     def onnx_shape_calculator(self) -> Callable[..., None]:
@@ -74,7 +74,7 @@ class _Mean(MetaEstimatorMixin, BaseEstimator):
         return vars(self)["estimators_"]
 
     def _answers(self, method: str, X: Any) -> list[Any]:
-        return [sorted_answer(member, method, host.private_copy(X)) for member in self._members]
+        return [sorted_answer(member, method, private_copy(X)) for member in self._members]
 
     def _mean(self, answers: list[Any]) -> Array:
         return np.average(answers, axis=0, weights=self.weights)
@@ -113,7 +113,7 @@ class MeanClassifier(ClassifierMixin, _Mean):
         for member in self._members:
             method = PROBABILITIES if hasattr(member, PROBABILITIES) else DECISIONS
             shares.append(
-                squashed(Prediction(method, sorted_answer(member, method, host.private_copy(X))))
+                squashed(Prediction(method, sorted_answer(member, method, private_copy(X))))
             )
         return as_decisions(self._mean(shares))
 

@@ -10,9 +10,9 @@ import numpy as np
 from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.utils import _safe_indexing, get_tags
 
-from .. import host
+from ..copies import private_copy
 
-_METHODS = ("predict", "predict_proba", "predict_log_proba", "decision_function")
+_BY_CLASS = ("predict_proba", "predict_log_proba", "decision_function")
 _USUAL_SCORES = (ClassifierMixin.score, RegressorMixin.score)
 
 
@@ -36,7 +36,7 @@ class CachedPredictions:
             return (
                 found if (order := class_order(self._model)) is None else np.asarray(found)[order]
             )
-        if name not in _METHODS:
+        if name.startswith(("_", "get_")) or not callable(found):
             return found
         answer: Any = functools.partial(self._answer, name)
         answer.__name__ = name
@@ -45,7 +45,7 @@ class CachedPredictions:
     def _answer(self, name: str, X: Any = None) -> Any:
         if name not in self._known:
             self._known[name] = sorted_answer(self._model, name, self._rows())
-        return host.private_copy(self._known[name])
+        return private_copy(self._known[name])
 
     def some_labels(self, rows: Any) -> Any:
         """What `predict` gives for a few of the rows."""
@@ -57,6 +57,16 @@ class CachedPredictions:
         if (score := getattr(type(self._model), "score", None)) in _USUAL_SCORES:
             return score(self, X, *y, **arguments)
         return self._model.score(self._rows(), *y, **arguments)
+
+
+def cached_predictions(model: Any, rows: Callable[[], Any]) -> CachedPredictions:
+    """Under the name of the model's class, which a scorer's errors give."""
+    return _named(type(model).__name__)(model, rows)
+
+
+@functools.cache
+def _named(name: str) -> type[CachedPredictions]:
+    return type(name, (CachedPredictions,), {})
 
 
 def class_order(model: Any) -> Any:
@@ -71,6 +81,6 @@ def class_order(model: Any) -> Any:
 def sorted_answer(model: Any, method: str, X: Any) -> Any:
     """A method's answer, with its columns in the order of the sorted classes."""
     answer = getattr(model, method)(X)
-    if method == "predict" or (order := class_order(model)) is None:
+    if method not in _BY_CLASS or (order := class_order(model)) is None:
         return answer
     return -answer if np.ndim(answer) == 1 else np.asarray(answer)[:, order]

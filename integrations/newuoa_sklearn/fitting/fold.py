@@ -12,21 +12,24 @@ from traceback import format_exc
 from typing import Any
 
 from sklearn import get_config
-from sklearn.utils import _safe_indexing, get_tags
+from sklearn.utils import _safe_indexing, check_random_state, get_tags
 
 from newuoa_tune.insight.sections import setting_rows
 from newuoa_tune.space.space import Params
 
 from .. import host
 from ..candidates import TIMEOUT, Failure, Fold, Prediction, Scores, Split
-from ..early_stopping.model_fit import Rounds, fit_with_stopping
-from ..early_stopping.stopping import Stopping
-from ..estimators import configured, is_pipeline
+from ..copies import private_copy
+from ..early_stopping.stopping import FixedRounds, Stopping
+from ..estimators import Path, configured
 from ..tasks import Task
-from .answers import CachedPredictions
+from .answers import CachedPredictions, cached_predictions
+from .model import fit_model
 from .responses import Responses
-from .sharing import FoldData, SharedFit, TunedValue, fit_shared
+from .rows import FitRows
+from .sharing import SharedFit, TunedValue
 from .stores import Store
+from .threads import limit_threads
 
 
 @dataclass(frozen=True)
@@ -55,54 +58,47 @@ class Job:
     number: int
     """Its candidate's."""
     params: Params
-    tuned: Mapping[str, TunedValue] | None
+    tuned: Mapping[Path, TunedValue] | None
     """What identifies the values, if leading steps are to be shared."""
     fold: int | None = None
     """Its rows. None stands for all rows, and the job then returns its model in place of scores."""
     timeout: float | None = None
     """The seconds after which it is ended."""
     task: Task = field(default_factory=Task)
-    rounds: Mapping[str, int] | None = None
+    threads: int | None = None
+    """Its share of the cores, if other fits run beside it."""
+    fixed: FixedRounds = field(default_factory=dict)
     """For a fit on all rows whose boosters are to train for so long, and not to stop early."""
+    findings: Mapping[str, bool] = field(default_factory=dict)
+    """What the fits before it have found out about its boosters."""
 
 
 def run_job(context: FitContext, job: Job, store: Store | None) -> Fold:
-    return (_refit if job.fold is None else _fit_fold)(context, job, store)
-
-
-def _refit(context: FitContext, job: Job, store: Store | None) -> Fold:
+    model = configured(context.estimator, job.params)
+    restore_threads = limit_threads(model, job.threads)
+    stopping = context.stopping and replace(
+        context.stopping, findings=job.findings, fixed=job.fixed
+    )
+    if job.tuned is None or job.task.is_observed:
+        store = None
+    if job.fold is not None:
+        return _fit_fold(context, job, model, stopping, store)
     X, y, routed = context.X, context.y, context.arguments
-    data = FoldData("all rows", partial(host.private_copy, X), y, routed.fit, None)
-    stopping = context.stopping and replace(context.stopping, fixed_rounds=job.rounds)
-    with job.task.running(X, y, routed.hooks):
-        model = _fit(context, job, data, stopping, store, copies_steps=True)[0]
-    return Fold(None, None, 0.0, 0.0, None, fitted=True, model=model)
+    share = SharedFit(store, job.tuned or {}, "all rows", None, True) if store else None
+    with job.task.running(X, y, routed.hooks), job.task.lent_to(model):
+        boosters = fit_model(
+            model, FitRows(partial(private_copy, X), y, routed.fit), stopping, share
+        )
+    restore_threads()
+    return Fold(None, None, 0.0, 0.0, None, fitted=True, boosters=boosters, model=model)
 
 
-def _fit(
-    context: FitContext,
-    job: Job,
-    data: FoldData,
-    stopping: Stopping | None,
-    store: Store | None,
-    copies_steps: bool,
-    model: Any = None,
-) -> tuple[Any, Rounds, SharedFit | None]:
-    model = configured(context.estimator, job.params) if model is None else model
-    if store and job.tuned is not None and is_pipeline(model) and not job.task.is_observed:
-        if shared := fit_shared(model, data, job.tuned, store, stopping, copies_steps):
-            return model, shared.rounds, shared
-        model = configured(context.estimator, job.params)
-    with job.task.lent_to(model):
-        X, y = data.X(), host.private_copy(data.y)
-        return *fit_with_stopping(model, X, y, data.arguments, stopping), None
-
-
-def _fit_fold(context: FitContext, job: Job, store: Store | None) -> Fold:
+def _fit_fold(
+    context: FitContext, job: Job, model: Any, stopping: Stopping | None, store: Store | None
+) -> Fold:
     assert job.fold is not None
-    model, (train, test) = configured(context.estimator, job.params), context.splits[job.fold]
     X, routed, errors = context.X, context.arguments, _Errors(context.raise_errors)
-    start = time.perf_counter()
+    start, random_state, (train, test) = time.perf_counter(), _draws(), context.splits[job.fold]
     X_train, X_test = (partial(host.feature_rows, model, X, rows, train) for rows in (train, test))
     if get_tags(model).input_tags.pairwise:
         X_test()  # a kernel of the wrong shape ends the search, as it does scikit-learn's
@@ -110,45 +106,56 @@ def _fit_fold(context: FitContext, job: Job, store: Store | None) -> Fold:
         None if context.y is None else _safe_indexing(context.y, r) for r in (train, test)
     )
     # Routed metadata of a pipeline's score may be meant for any of its steps.
-    is_blind = host.is_standard(context.scorer) and not (routed.score and _routes(context.scorer))
-    wants_test = is_blind or context.responses is not None
-    arguments = host.argument_rows(X, routed.fit, train)
-    data = FoldData(f"fold {job.fold}", X_train, y_train, arguments, X_test if wants_test else None)
+    needs_model = not host.is_standard(context.scorer) or bool(
+        routed.score and _routes(context.scorer)
+    )
+    prepares_test = X_test if context.responses or not needs_model else None
+    needs_steps = needs_model or context.return_train_score
+    share = store and SharedFit(
+        store, job.tuned or {}, f"fold {job.fold}", prepares_test, needs_steps
+    )
+    rows = FitRows(X_train, y_train, host.argument_rows(X, routed.fit, train))
     hooks = {hook: host.argument_rows(X, params, train) for hook, params in routed.hooks.items()}
-    stopping = context.stopping and context.stopping.on(train)
-    with job.task.running(X_train() if job.task.is_observed else None, y_train, hooks):
-        outcome = errors.call(_fit, context, job, data, stopping, store, not is_blind, model)
+    with (
+        job.task.running(X_train() if job.task.is_observed else None, y_train, hooks),
+        job.task.lent_to(model),
+    ):
+        boosters = errors.call(fit_model, model, rows, stopping and stopping.on(train), share)
     fit_time = time.perf_counter() - start
-    fold = Fold(None, None, fit_time, 0.0, None, fitted=outcome is not None)
-    if outcome is not None:
-        model, rounds, shared = outcome
-        answers = CachedPredictions(model, X_test)
-        if shared and shared.X_test is not None:
-            answers = CachedPredictions(shared.last, partial(host.private_copy, shared.X_test))
-        arguments = host.argument_rows(X, routed.score, test)
-        scored, rows = (answers, None) if is_blind else (model, X_test())
-        scores = _score(context.scorer, scored, rows, y_test, arguments, errors)
+
+    def score(answers: CachedPredictions, X_part: Callable[[], Any], y: Any, rows: Any) -> Scores:
+        scored, given = (model, X_part()) if needs_model else (answers, None)
+        arguments = host.argument_rows(X, routed.score, rows)
+        return _score(context.scorer, scored, given, y, arguments, errors)
+
+    fold = Fold(None, None, fit_time, 0.0, None, fitted=boosters is not None)
+    if boosters is not None:
+        answers = cached_predictions(*(share and share.last_rows) or (model, X_test))
         fold = replace(
             fold,
-            test=scores,
-            prediction=_prediction(context.responses, answers),
+            test=score(answers, X_test, y_test, test),
             score_time=time.perf_counter() - start - fit_time,
-            rounds=rounds,
-            saved_time=shared.saved_time if shared else 0.0,
+            boosters=boosters,
+            saved_time=share.saved_time if share else 0.0,
+            is_random=_draws() != random_state,
         )
         if context.return_train_score:
-            arguments = host.argument_rows(X, routed.score, train)
-            scored, rows = (
-                (CachedPredictions(model, X_train), None) if is_blind else (model, X_train())
-            )
-            scores = _score(context.scorer, scored, rows, y_train, arguments, errors)
-            fold = replace(fold, train=scores)
+            seen = cached_predictions(model, X_train)
+            fold = replace(fold, train=score(seen, X_train, y_train, train))
+        # Last, since asking a model may change a step that keeps state.
+        fold = replace(fold, prediction=_prediction(context.responses, answers))
     if errors.tracebacks:
         trace = errors.tracebacks[0]
         fold = replace(fold, failure=Failure.from_traceback(trace), traceback=trace)
     if context.verbose > 1:
         print(_line(context, job, fold))
     return fold
+
+
+def _draws() -> tuple[int, int]:
+    """Where the generator stands that serves ``random_state=None``."""
+    _, key, position, *_ = check_random_state(None).get_state()
+    return key[0], position
 
 
 def _routes(scorer: Any) -> bool:

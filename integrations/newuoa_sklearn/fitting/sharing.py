@@ -1,36 +1,33 @@
-"""Fit a pipeline in two parts, so that candidates can share its fitted leading steps.
+"""Prepare a pipeline's rows with fitted leading steps that candidates share.
 
-Wherever the result might differ from that of the pipeline's own `fit`, `fit_shared` declines.
+The steps and their output are kept as snapshots, so every fit has copies of its own. What a copy
+cannot make safe is seen as it happens: a `transform` that changes its step, and a later step that
+overwrites rows which an earlier one has kept.
 """
 
 from __future__ import annotations
 
-import copy
 import math
 import time
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+import zlib
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
-import numpy as np
-from sklearn.base import is_classifier, is_regressor
-from sklearn.utils import _safe_indexing
 from sklearn.utils.validation import check_memory
 
-from newuoa_tune.space.space import Params, Space
+from newuoa_tune.space.space import Space
 
-from .. import host
-from ..boosters import adapter_of
+from .. import estimators, host
+from ..boosters.trainer import Rows
 from ..candidates import Candidate
-from ..early_stopping.booster_fit import divide_arguments, fit_booster
-from ..early_stopping.model_fit import Rounds, fit_with_stopping
-from ..early_stopping.stopping import Stopping, needs_validation_rows
-from ..early_stopping.subclasses import builds_eval_set
-from ..estimators import is_pipeline, last_step, replace_part, walk
-from .stores import PreparedRows, Store
+from ..copies import Snapshot
+from ..estimators import Path, Step
+from .model import Train
+from .rows import FitRows
+from .stores import SharedRows, Store
 
 MOST_SETTINGS = 32  # of the leading steps; with more, a setting seldom comes twice
-_PIPELINES = ("sklearn.pipeline", "imblearn.pipeline")
 
 
 class TunedValue(NamedTuple):
@@ -42,194 +39,138 @@ class TunedValue(NamedTuple):
     """How many values the parameter takes in its sub-space."""
 
 
-def tuned_values(space: Space, candidate: Candidate) -> dict[str, TunedValue]:
-    """By the names of the candidate's parameters."""
+def tuned_values(space: Space, candidate: Candidate) -> dict[Path, TunedValue]:
+    """By the paths of the candidate's parameters."""
     point, found = space.encode(candidate.params), {}
-    for name in candidate.params:
-        axes = [i for i, axis in enumerate(space.axes) if (axis.name or "").split("[")[0] == name]
-        active = [i for i in axes if not np.isnan(point[i])]
-        identity = "own" if candidate.is_untouched else repr([(i, float(point[i])) for i in active])
-        found[name] = TunedValue(identity, math.prod(space.sizes[active].tolist()))
+    branch = space.branch_at(point)
+    for name, value in candidate.params.items():
+        axes = [space.branches()[branch][flat] for flat in space.flatten({name: value}, branch)]
+        identity = "own" if candidate.is_untouched else repr([(i, float(point[i])) for i in axes])
+        found[estimators.path_of(name)] = TunedValue(
+            identity, math.prod(space.sizes[axes].tolist())
+        )
     return found
 
 
-@dataclass(frozen=True)
-class FoldData:
-    """The rows of one fit. X is cut only on demand, and each call gives a new copy."""
-
-    name: str
-    X: Callable[[], Any]
-    y: Any
-    arguments: Params
-    X_test: Callable[[], Any] | None
-    """None unless the test rows are to be transformed."""
-
-
-@dataclass(frozen=True)
-class SharedFit:
-    """A fitted pipeline's last step, and the test rows as they reach it."""
-
-    last: Any
-    X_test: Any
-    rounds: Rounds
-    saved_time: float
-
-
-class _Step(NamedTuple):
-    """A step of a pipeline, or of a pipeline inside it."""
-
-    owner: Any
-    name: str
-    estimator: Any
-    prefix: str
-    arguments: Any
-    """By the step's method."""
-
-
 class _Declined(Exception):
-    pass
+    """The pipeline's own `fit` may give another result, or will say better what is wrong."""
 
 
-def fit_shared(
-    model: Any,
-    data: FoldData,
-    tuned: Mapping[str, TunedValue],
-    store: Store,
-    stopping: Stopping | None,
-    copies_steps: bool,
-) -> SharedFit | None:
-    """Fit a pipeline in place, or return None. It must then be configured anew.
+class SharedFit:
+    """Fits one pipeline on the rows called `name`.
 
-    With `copies_steps` it gets steps of its own, as it must before the user's code can reach it.
+    `X_test` makes the test rows, if they are to be prepared too. With `needs_steps` the pipeline
+    gets its fitted steps even if `last_rows` makes them needless for scoring.
     """
-    if not _is_plain(model) or any(host.has_callbacks(part) for _, part in walk(model)):
-        return None
-    try:
-        return _TwoPartFit(model, data, tuned, store, stopping).run(copies_steps)
-    except _Declined:
-        return None
 
-
-class _TwoPartFit:
     def __init__(
         self,
-        model: Any,
-        data: FoldData,
-        tuned: Mapping[str, TunedValue],
         store: Store,
-        stopping: Stopping | None,
+        tuned: Mapping[Path, TunedValue],
+        name: str,
+        X_test: Callable[[], Any] | None,
+        needs_steps: bool,
     ) -> None:
-        self._data, self._tuned, self._store, self._stopping = data, tuned, store, stopping
-        self._spent = 0.0
-        self._held = self._validation_rows(last_step(model))
-        arguments = data.arguments
-        if self._held is not None:
-            self._train, arguments, self._held_part = divide_arguments(
-                data.y, arguments, self._held
-            )
+        self._store, self._tuned, self._name = store, tuned, name
+        self._X_test, self._needs_steps = X_test, needs_steps
+        self.last_rows: tuple[Any, Callable[[], Any]] | None = None
+        """After the fit: the last step, and what makes the test rows as they reach it."""
+        self.saved_time = 0.0
+
+    def __call__(self, model: Any, rows: FitRows, train: Train) -> bool:
+        if any(host.has_callbacks(part) for _, part in estimators.walk(model)):
+            return False
         try:
-            *self._leading, self._last = _steps(model, "fit", arguments, "")
-        except Exception as error:  # the pipeline's own fit will say what is wrong
-            raise _Declined from error
-        is_cut_short = self._held is not None and is_pipeline(self._last.estimator)
-        if not self._leading or _is_skipped(self._last.estimator) or is_cut_short:
-            raise _Declined
-
-    def _validation_rows(self, booster: Any) -> Any:
-        """The rows on which the last step stops early. No step may learn from them."""
-        data, stopping = self._data, self._stopping
-        if stopping is None or stopping.fixed_rounds:
-            return None
-        if not needs_validation_rows(booster, data.arguments):
-            return None
-        if builds_eval_set(booster) or not (is_classifier(booster) or is_regressor(booster)):
-            raise _Declined
-        return np.flatnonzero(stopping.validation_rows(booster, None, data.y, data.arguments))
-
-    def run(self, copies_steps: bool) -> SharedFit:
-        if not (keys := self._keys()):
-            raise _Declined
-        prepared = self._prepared(len(self._leading), keys)
+            *self._leading, last = estimators.steps_of(model, rows.training_arguments)
+        except Exception:  # the pipeline's own fit will say what is wrong
+            return False
+        self._rows, self._keys = rows, self._find_keys(last, rows)
+        if not self._keys or last.is_skipped or estimators.is_pipeline(last.estimator):
+            return False
         try:
-            steps = copy.deepcopy(prepared.steps) if copies_steps else prepared.steps
-        except Exception as error:
-            raise _Declined from error
-        last, rounds = self._fit_last(prepared)
-        for step, fitted in zip([*self._leading, self._last], [*steps, last], strict=True):
-            if fitted is not step.estimator and not _is_skipped(fitted):
-                replace_part(step.owner, step.name, fitted)
-        return SharedFit(last, prepared.X_test, rounds, max(prepared.seconds - self._spent, 0.0))
+            self._fit(last, train)
+        except _Declined:
+            vars(model).update(vars(estimators.unfitted_copy(model)))
+            return False
+        return True
 
-    def _keys(self) -> dict[int, str]:
+    def _find_keys(self, last: Step, rows: FitRows) -> dict[int, str]:
         """For each number of leading steps that is worth keeping, what identifies their result.
 
         Those are all the steps, and the steps before each one that is tuned.
         """
-        first = {name: self._first_affected(name) for name in self._tuned}
-        counts = {first[name] for name, value in self._tuned.items() if value.choices > 1}
-        keys = {}
-        for count in {len(self._leading), *counts}:
-            values = {name: v for name, v in sorted(self._tuned.items()) if first[name] < count}
-            is_idle = all(_is_skipped(step.estimator) for step in self._leading[:count])
+        steps, tuned, keys = [*self._leading, last], self._tuned, {}
+        first = {p: next((i for i, s in enumerate(steps) if s.is_set_by(p)), 0) for p in tuned}
+        held = None if rows.held is None else zlib.crc32(rows.held.tobytes())
+        for count in {len(self._leading), *(first[p] for p in tuned if tuned[p].choices > 1)}:
+            values = {path: value for path, value in sorted(tuned.items()) if first[path] < count}
+            is_idle = all(step.is_skipped for step in steps[:count])
             if not is_idle and math.prod(v.choices for v in values.values()) <= MOST_SETTINGS:
-                keys[count] = repr((self._data.name, self._held is None, count, values))
+                keys[count] = repr((self._name, held, count, values))
         return keys
 
-    def _first_affected(self, name: str) -> int:
-        prefixes = (step.prefix for step in [*self._leading, self._last])
-        is_related = (f"{name}__".startswith(p) or p.startswith(f"{name}__") for p in prefixes)
-        return next((index for index, related in enumerate(is_related) if related), 0)
+    def _fit(self, last: Step, train: Train) -> None:
+        start, count = time.perf_counter(), max(self._keys)
+        shared = self._fetch(count)
+        # A wait for another worker that was fitting the steps saves nothing.
+        self.saved_time = max(shared.seconds - (time.perf_counter() - start), 0.0)
+        with shared.opened(_Declined) as data:
+            own, (X, y, X_held) = _fit_steps(self._leading[count:], *data)
+            train(last.estimator, Rows(X, y, dict(last.arguments["fit"])), X_held)
+        if (X_test := shared.X_test) is not None:
+            self.last_rows = (
+                last.estimator,
+                lambda: _transformed(self._leading[count:], own, X_test.copy().load()),
+            )
+        if self._needs_steps or X_test is None:
+            taken = [step for snapshot in shared.steps for step in snapshot.copy().load()]
+            for step, fitted in zip(self._leading, taken + own, strict=True):
+                if not step.is_skipped:
+                    estimators.replace_part(step.owner, step.path[-1], fitted)
 
-    def _prepared(self, count: int, keys: Mapping[int, str]) -> PreparedRows:
-        def make() -> PreparedRows:
-            done = max((other for other in keys if other < count), default=0)
-            prepared = self._prepared(done, keys) if done else self._unprepared()
-            for step in self._leading[done:count]:
-                prepared = self._after(step, prepared)
-            return prepared
+    def _fetch(self, count: int) -> SharedRows:
+        return self._store.fetch(self._keys[count], lambda: self._make(count))
 
-        return self._store.fetch(keys[count], make) if count in keys else make()
+    def _make(self, count: int) -> SharedRows:
+        """Fit the steps that follow the last result which is kept."""
+        done = max((other for other in self._keys if other < count), default=0)
+        before, steps = self._fetch(done) if done else None, self._leading[done:count]
+        start = time.perf_counter()
+        if before is None:
+            fitted, data = _fit_steps(steps, *self._rows.cut())
+        else:
+            with before.opened(_Declined) as data:
+                fitted, data = _fit_steps(steps, *data)
+        try:
+            state, output = Snapshot.of(fitted), Snapshot.of(data)
+            is_kept = state.overlaps(output) or bool(before and before.is_kept_by_steps)
+            state, output, X_test = state.copy(), output.copy(), None
+        except Exception as error:  # pickling can fail in any way
+            raise _Declined from error
+        with suppress(Exception):  # scoring the whole pipeline will fail in the same way
+            if self._X_test and (before is None or before.X_test):
+                X = before.X_test.copy().load() if before and before.X_test else self._X_test()
+                tested = Snapshot.of(_transformed(steps, fitted, X)).copy()
+                X_test = tested if Snapshot.of(fitted).equals(state) else None
+        seconds = time.perf_counter() - start + (before.seconds if before else 0.0)
+        return SharedRows(
+            (*(before.steps if before else ()), state), output, X_test, is_kept, seconds
+        )
 
-    def _unprepared(self) -> PreparedRows:
-        data = self._data
-        X, y, X_test = data.X(), host.private_copy(data.y), data.X_test and data.X_test()
-        if self._held is None:
-            return PreparedRows((), X, y, None, X_test, 0.0)
-        training = _safe_indexing(X, self._train), _safe_indexing(y, self._train)
-        return PreparedRows((), *training, _safe_indexing(X, self._held), X_test, 0.0)
 
-    def _after(self, step: _Step, before: PreparedRows) -> PreparedRows:
-        if _is_skipped(step.estimator):
-            return replace(before, steps=(*before.steps, step.estimator))
-        start, X_held, X_test = time.perf_counter(), before.X_held, before.X_test
-        resamples = _library(step.owner) == "imblearn" and hasattr(step.estimator, "fit_resample")
-        fit = check_memory(step.owner.memory).cache(_fit_step)
-        X, y, fitted = fit(step.estimator, before.X, before.y, step.arguments, resamples)
-        if not resamples:
-            try:
-                X_held = None if X_held is None else fitted.transform(X_held)
-            except ValueError as error:  # some of these rows may have to go back into training
-                raise _Declined from error
-            try:
-                X_test = None if X_test is None else fitted.transform(X_test)
-            except Exception:  # scoring the whole pipeline will fail in the same way
-                X_test = None
-        self._spent += (seconds := time.perf_counter() - start)
-        return PreparedRows((*before.steps, fitted), X, y, X_held, X_test, before.seconds + seconds)
-
-    def _fit_last(self, prepared: PreparedRows) -> tuple[Any, Rounds]:
-        last, own = self._last.estimator, dict(self._last.arguments["fit"])
-        X, y, prefix = prepared.X, prepared.y, self._last.prefix
-        if self._stopping is None:
-            last.fit(X, y, **own)
-            return last, {}
-        if self._held is None:
-            return fit_with_stopping(last, X, y, own, self._stopping, prefix)
-        held = prepared.X_held, _safe_indexing(self._data.y, self._held), self._held_part(own)
-        fit_booster(last, X, y, own, held, self._stopping)
-        adapter = adapter_of(last)
-        rounds = adapter and adapter.best_rounds(last)
-        return last, {prefix: float(rounds)} if rounds else {}
+def _fit_steps(steps: Sequence[Step], X: Any, y: Any, X_held: Any) -> tuple[list[Any], Any]:
+    """Fit steps in turn, as their pipeline would. Returns them, and the rows after them."""
+    fitted = []
+    for step in steps:
+        estimator = step.estimator
+        if not step.is_skipped:
+            fit = check_memory(step.owner.memory).cache(_fit_step)
+            X, y, estimator = fit(estimator, X, y, step.arguments, step.resamples)
+        fitted.append(estimator)
+    try:
+        return fitted, (X, y, None if X_held is None else _transformed(steps, fitted, X_held))
+    except ValueError as error:  # some of these rows may have to go back into training
+        raise _Declined from error
 
 
 def _fit_step(step: Any, X: Any, y: Any, arguments: Any, resamples: bool) -> tuple[Any, Any, Any]:
@@ -239,37 +180,7 @@ def _fit_step(step: Any, X: Any, y: Any, arguments: Any, resamples: bool) -> tup
     return X, y, fitted
 
 
-def _steps(pipeline: Any, method: str, arguments: Params, prefix: str) -> Iterator[_Step]:
-    """The steps in the order in which they are fitted, with those of nested pipelines."""
-    routed = host.arguments_by_step(pipeline, method, arguments)
-    for index, (name, estimator) in enumerate(pipeline.steps):
-        own = None if _is_skipped(estimator) else routed[name]
-        inner = method if index == len(pipeline.steps) - 1 else "fit_transform"
-        # Among the leading steps, a resampler's y would not leave its own pipeline.
-        if (
-            own is not None
-            and _is_plain(estimator)
-            and (inner == "fit" or _library(estimator) == "sklearn")
-        ):
-            yield from _steps(estimator, inner, dict(own[inner]), f"{prefix}{name}__")
-        else:
-            yield _Step(pipeline, name, estimator, f"{prefix}{name}__", own)
-
-
-def _is_skipped(step: Any) -> bool:
-    return step is None or isinstance(step, str)
-
-
-def _library(pipeline: Any) -> str:
-    modules = (kind.__module__ for kind in type(pipeline).__mro__)
-    return next(module for module in modules if module in _PIPELINES).partition(".")[0]
-
-
-def _is_plain(model: Any) -> bool:
-    """Whether a model is a pipeline that does nothing but fit and apply its steps in turn."""
-    if not is_pipeline(model) or model.verbose or getattr(model, "transform_input", None):
-        return False
-    library = next(kind for kind in type(model).__mro__ if kind.__module__ in _PIPELINES)
-    added = (kind for kind in type(model).__mro__ if kind not in library.__mro__)
-    names = (name for kind in added for name in vars(kind) if hasattr(library, name))
-    return all(name.startswith(("__", "set_", "_abc_", "_sklearn_auto")) for name in names)
+def _transformed(steps: Sequence[Step], fitted: Sequence[Any], X: Any) -> Any:
+    for step, estimator in zip(steps, fitted, strict=True):
+        X = X if step.is_skipped or step.resamples else estimator.transform(X)
+    return X

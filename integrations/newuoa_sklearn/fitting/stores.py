@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import hashlib
 import os
-import sys
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -17,66 +16,65 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol
 
-from .. import host, parcels
-
-if sys.platform != "win32":
-    import fcntl
+from .. import locks, parcels
+from ..copies import Snapshot
 
 
 @dataclass(frozen=True)
-class PreparedRows:
+class SharedRows:
     """A fold's rows after some leading steps of a pipeline."""
 
-    steps: tuple[Any, ...]
-    """The fitted steps. Other fits may hold the same objects."""
-    X: Any
-    y: Any
-    X_held: Any
-    """The rows on which a booster stops early, or None."""
-    X_test: Any
-    """None if they are not wanted, or if a step fails on them."""
+    steps: tuple[Snapshot, ...]
+    """Lists of the fitted steps, before they saw the test rows."""
+    rows: Snapshot
+    """X and y of the training rows, and X of those on which a booster stops early."""
+    X_test: Snapshot | None
+    """None if they are not wanted, or if they make a step fail or change."""
+    is_kept_by_steps: bool
+    """Whether a step holds on to the memory of `rows`."""
     seconds: float
     """What the steps took."""
 
-    def private(self) -> PreparedRows:
-        """With data that a later step may overwrite."""
-        names = ("X", "y", "X_held", "X_test")
-        return replace(self, **{name: host.private_copy(getattr(self, name)) for name in names})
+    @property
+    def size(self) -> int:
+        return sum(part.size for part in (*self.steps, self.rows, self.X_test) if part)
+
+    @contextmanager
+    def opened(self, error: type[Exception]) -> Iterator[Any]:
+        """The rows. Raises if they are overwritten, and the steps should have changed with them."""
+        before = self.rows.copy() if self.is_kept_by_steps else None
+        yield self.rows.load()
+        if before and not before.equals(self.rows):
+            raise error
 
 
 class Store(Protocol):
-    def fetch(self, key: str, make: Callable[[], PreparedRows]) -> PreparedRows:
-        """The entry for a key, with data of the caller's own. Callers with one key take turns."""
+    def fetch(self, key: str, make: Callable[[], SharedRows]) -> SharedRows:
+        """The entry for a key, with `rows` of the caller's own. Callers with one key take turns."""
 
 
 class MemoryStore:
     """For the threads of one process. `bound` is in bytes."""
 
     def __init__(self, bound: float) -> None:
-        self._room, self._entries = bound, dict[str, PreparedRows]()
+        self._room, self._entries = bound, dict[str, SharedRows]()
         self._lock, self._turns = threading.Lock(), defaultdict[str, Any](threading.Lock)
         self._refused: set[str] = set()
 
-    def fetch(self, key: str, make: Callable[[], PreparedRows]) -> PreparedRows:
+    def fetch(self, key: str, make: Callable[[], SharedRows]) -> SharedRows:
         with self._lock:
             turn = self._turns[key]
         with turn:
             if key not in self._entries and key not in self._refused:
                 made = make()
-                if not self._takes(made):
+                if not self._takes(made.size):
                     self._refused.add(key)
                     return made
                 self._entries[key] = made
-        return self._entries[key].private() if key in self._entries else make()
+        entry = self._entries.get(key)
+        return replace(entry, rows=entry.rows.copy()) if entry else make()
 
-    def _takes(self, made: PreparedRows) -> bool:
-        """Not if the output is of a kind that cannot be copied, or of which the size is unknown."""
-        if not all(map(host.can_copy, (made.X, made.y, made.X_held, made.X_test))):
-            return False
-        try:
-            size = parcels.size_of(made)
-        except Exception:
-            return False
+    def _takes(self, size: int) -> bool:
         with self._lock:
             is_taken = size <= self._room
             self._room -= size * is_taken
@@ -89,7 +87,7 @@ class FolderStore:
     def __init__(self, folder: str, bound: float) -> None:
         self._folder, self._bound = Path(folder), bound
 
-    def fetch(self, key: str, make: Callable[[], PreparedRows]) -> PreparedRows:
+    def fetch(self, key: str, make: Callable[[], SharedRows]) -> SharedRows:
         path = self._folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.steps"
         refusal = path.with_suffix(".refused")
         with _turn(path.with_suffix(".lock")):
@@ -104,7 +102,7 @@ class FolderStore:
         except Exception:
             return make()
 
-    def _write(self, path: Path, made: PreparedRows) -> None:
+    def _write(self, path: Path, made: SharedRows) -> None:
         pieces = parcels.pack(made)
         with _turn(self._folder / "size.lock"):
             used = sum(other.stat().st_size for other in self._folder.glob("*.steps"))
@@ -119,12 +117,10 @@ def _turn(path: Path) -> Iterator[None]:
     try:
         with suppress(OSError):
             descriptor = os.open(path, os.O_CREAT | os.O_RDWR, 0o600)
-            if sys.platform != "win32":
-                fcntl.flock(descriptor, fcntl.LOCK_EX)
+            locks.lock(descriptor, waits=True)
         yield
     finally:
         if descriptor is not None:
-            if sys.platform != "win32":  # a process that a step has forked holds it too
-                with suppress(OSError):
-                    fcntl.flock(descriptor, fcntl.LOCK_UN)
+            with suppress(OSError):
+                locks.unlock(descriptor)
             os.close(descriptor)

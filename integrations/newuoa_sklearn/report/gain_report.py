@@ -67,6 +67,10 @@ def verdict(result: Result, best: int) -> GainReport:
                     f"the gain is within the noise. {luck}, so the best may be no "
                     f"better than the {name}."
                 )
+            elif result.caveats:
+                warning = (
+                    f"these scores may mislead, as follows, so the {word} may not hold on new rows."
+                )
             elif not doubt:
                 notes.insert(0, f"The gain is beyond the noise. {luck}.")
     return GainReport(Section(title, rows, notes, warning), found.is_clear)
@@ -103,12 +107,7 @@ def _reference(result: Result) -> tuple[str, Array, str]:
 
 
 def _caveats(result: Result, tried: int) -> list[str]:
-    notes = []
-    if result.is_upside_down:
-        notes.append(
-            "Warning: this scorer rates wrong predictions above right ones, so the best score is "
-            "the worst model's. Change greater_is_better in make_scorer."
-        )
+    notes = [f"Warning: {caveat}" for caveat in result.caveats]
     if not result.counted.all():
         folds = ", ".join(f"split{index}" for index in np.flatnonzero(~result.counted))
         notes.append(f"No candidate has a score on {folds}, which the means leave out.")

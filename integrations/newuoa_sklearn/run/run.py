@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Container
 from dataclasses import replace
+from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from newuoa_tune.space.warnings import warn
 from ..budget import Budget
 from ..candidates import DEATH, Candidate, take_predictions
 from ..checkpoint.state import SearchState
-from ..early_stopping.stopping import stopping_boosters
+from ..early_stopping.booster_fit import falls_back
 from ..ensemble.leader_predictions import LeaderPredictions
 from ..estimators import unfitted_copy
 from ..problem import Problem
@@ -25,7 +27,8 @@ from ..tasks import FOLD_TASK, Task
 from ..workers.choice import open_workers
 from . import table
 from .loop import Loop
-from .refit import final_model
+from .refit import Refit
+from .resuming import why_stale
 from .scheduler import Evaluation, Scheduler
 
 _BASELINE = Candidate(-1, -1, {}, ())
@@ -43,6 +46,9 @@ class Run:
         for candidate in state.candidates:
             if candidate.number < problem.n_iter:
                 self._standings.add(candidate)
+        fits = (fold for candidate in self._standings.candidates for fold in candidate.fits)
+        self._findings = dict(finding for fold in fits for finding in fold.findings)
+        self._new_scheduler = partial(Scheduler, budget=budget, findings=self._findings)
         size = problem.ensemble_size
         self._leader_predictions = LeaderPredictions(size, self._standings) if size > 1 else None
         self.stop_reason = "error"
@@ -51,13 +57,12 @@ class Run:
     def run(self, root: Task) -> None:
         problem, standings = self._problem, self._standings
         try:
-            self._warn_of_older_scores()
             self._score_candidates(root)
         except BaseException as error:
             self.stop_reason = "error" if isinstance(error, Exception) else "interrupted"
             raise
         finally:
-            self.result = result = _result(problem, standings, self.stop_reason)
+            self.result = result = _result(problem, standings, self._state, self.stop_reason)
         failures.require_a_fit(standings, problem.checkpoint)
         failures.warn_of_failures(standings)
         assert result is not None
@@ -67,16 +72,15 @@ class Run:
         if (row := result.best if result.picked is None else result.picked) is None:
             return
         if problem.refit:
-            final, doubts = final_model(
-                problem, standings.candidates[row], self._leader_predictions, self._budget, root
-            )
+            refit = Refit(problem, self._new_scheduler, root)
+            final = refit.final_model(standings.candidates[row], self._leader_predictions)
             if (ensemble := final.ensemble) is not None:
                 rows = map(standings.numbers.index, ensemble.numbers)
                 members = dict(zip(rows, ensemble.weights.tolist(), strict=True))
                 result = replace(result, members=members, ensemble_score=ensemble.score)
             self.result = replace(result, final=final)
-            for doubt in doubts:
-                warn(doubt)
+            for message in refit.warnings:
+                warn(message)
 
     def _score_candidates(self, root: Task) -> None:
         problem, state, standings = self._problem, self._state, self._standings
@@ -85,11 +89,13 @@ class Run:
             open_workers(problem.context, problem.workers, self._suspects()) as workers,
             bar as report,
         ):
-            scheduler = Scheduler(workers, self._budget)
+            scheduler = self._new_scheduler(workers)
+            self._check_restored_scores(scheduler)
             if problem.baseline:
                 standings.baseline = state.baseline or self._score_baseline(scheduler, root)
             loop = Loop(problem, state, standings, self._leader_predictions, scheduler)
             self.stop_reason = loop.run(root, report)
+            self._warn_of_older_stopping()
             if self._leader_predictions is not None:
                 self._restore_predictions(self._leader_predictions, scheduler)
 
@@ -103,18 +109,21 @@ class Run:
             return None
         if problem.baseline and state.baseline is None:
             return [_BASELINE.number]
-        unfinished = [n for n in range(problem.n_iter) if n not in self._standings]
-        return unfinished[: 1 if problem.workers.count == 1 else problem.window.first]
+        unfinished = (n for n in range(problem.n_iter) if n not in self._standings)
+        return list(islice(unfinished, 1 if problem.workers.count == 1 else problem.window.first))
 
-    def _warn_of_older_scores(self) -> None:
-        context = self._problem.context
-        stops = any(stopping_boosters(context.estimator, context.arguments.fit))
-        if stops and self._state.version < 3 and len(self._standings) < self._problem.n_iter:
-            warn(
-                "The checkpoint was begun by an earlier release, whose early stopping followed "
-                "neither scoring nor class weights, and misread LightGBM's labels unless they were "
-                "0, 1, 2 and so on. If that applies, its scores are stale: use another path."
-            )
+    def _check_restored_scores(self, scheduler: Scheduler) -> None:
+        if (state := self._state).version > 3 and state.stale is None:
+            reason = why_stale(self._problem, self._standings, scheduler)
+            state.stale = reason and _stale(reason)
+        if state.stale:
+            warn(state.stale)
+
+    def _warn_of_older_stopping(self) -> None:
+        """Once new fits have shown what the boosters stop on."""
+        version, findings = self._state.version, self._findings.items()
+        if (version < 3 and findings) or (version == 3 and any(map(falls_back, findings))):
+            warn(_stale("an earlier release may have stopped its boosters by another metric"))
 
     def _score_baseline(self, scheduler: Scheduler, root: Task) -> Candidate:
         """Fit the estimator as it is, apart from the candidates."""
@@ -146,14 +155,25 @@ class Run:
             self._state.save_predictions(ended.job.number, predictions)
 
 
-def _result(problem: Problem, standings: Standings, stop_reason: str) -> Result | None:
+def _stale(reason: str) -> str:
+    return (
+        f"The checkpoint has stale scores, which do not compare with new ones: {reason}. If your "
+        "code, its inputs or a library has changed, undo that, or start again with another path."
+    )
+
+
+def _result(
+    problem: Problem, standings: Standings, state: SearchState, stop_reason: str
+) -> Result | None:
     """All that needs no further fit and none of the user's code."""
     if not (candidates := standings.candidates):
         return None
     context, start, baseline = problem.context, problem.first_candidates, standings.baseline
     sides = ["test", "train"] if context.return_train_score else ["test"]
     settings = list(map(problem.setting_of, candidates))
-    results = table.tabulate(standings, settings, sides, problem.error_score, problem.race)
+    results = table.tabulate(
+        standings, settings, sides, problem.error_score, problem.race, problem.shows_rounds
+    )
     points = np.array([problem.space.encode(candidate.params) for candidate in candidates])
     untouched = [row for row, candidate in enumerate(candidates) if candidate.is_untouched]
     nearest = [row for row, point in enumerate(points) if point.tobytes() == start.own]
@@ -170,7 +190,7 @@ def _result(problem: Problem, standings: Standings, stop_reason: str) -> Result 
         metric=standings.metric,
         metric_name=problem.metrics.label,
         is_multimetric=bool(standings.metrics),
-        is_upside_down=problem.metrics.is_upside_down,
+        caveats=[*problem.caveats, *filter(None, [state.stale])],
         overlap=fold_overlap(context.splits),
         shape=problem.shape,
         counted=standings.counted,

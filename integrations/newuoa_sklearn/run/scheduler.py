@@ -8,6 +8,8 @@ from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any
 
+from joblib import cpu_count
+
 from ..budget import Budget
 from ..candidates import Fold
 from ..fitting.fold import Job
@@ -29,7 +31,7 @@ class Evaluation:
     """None while the candidates that it is compared with are still under way."""
     folds: dict[Any, Fold] = field(default_factory=dict)
     """Those of the stages that it has reached. A fit that was made ahead of need does not count."""
-    started: set[int] = field(default_factory=set)
+    started: set[Any] = field(default_factory=set)
     outcomes: dict[Any, Future[Fold]] = field(default_factory=dict)
     reached: int = 0
 
@@ -58,10 +60,17 @@ class Evaluation:
 
 
 class Scheduler:
-    """Earlier candidates go first, since later proposals wait for them."""
+    """Earlier candidates go first, since later proposals wait for them.
 
-    def __init__(self, workers: Workers, budget: Budget) -> None:
-        self._workers, self.budget = workers, budget
+    Some things about a booster show only in a fit, such as whether its metric is the scorer's. The
+    first fit to be handed out settles each of them in `findings`. One that ran beside it and found
+    otherwise is made again, so no result depends on the number of workers.
+    """
+
+    def __init__(self, workers: Workers, budget: Budget, findings: dict[str, bool]) -> None:
+        self._workers, self.budget, self.findings = workers, budget, findings
+        self._threads = max(cpu_count() // workers.count, 1) if workers.count > 1 else None
+        self._sent: dict[Job, Future[Fold] | None] = {}  # in the order in which they went out
         self.under_way: dict[int, Evaluation] = {}
 
     def add(self, evaluation: Evaluation) -> None:
@@ -91,22 +100,47 @@ class Scheduler:
                 self._submit(self.under_way[number], index)
 
     def _submit(self, evaluation: Evaluation, index: int) -> None:
-        task, timeout = evaluation.new_task(), self.budget.timeout(index)
+        job = replace(
+            evaluation.job,
+            fold=index,
+            timeout=self.budget.timeout(index),
+            threads=self._threads,
+            findings=dict(self.findings),
+            task=evaluation.new_task(),
+        )
         evaluation.started.add(index)
-        self._workers.submit(replace(evaluation.job, fold=index, timeout=timeout, task=task))
+        self._sent[job] = None
+        self._workers.submit(job)
 
     def wait(self) -> None:
         """Wait for one fit."""
         job, outcome = self._workers.next_done()
         if not isinstance(outcome.exception(), Exception | None):
             outcome.result()  # Ctrl-C counts, even in a fit that does not
-        if job.number in self.under_way:
-            self.under_way[job.number].outcomes[job.fold] = outcome
+        if job in self._sent:
+            self._sent[job] = outcome
+        self._deliver()
+
+    def _deliver(self) -> None:
+        is_first = True
+        for job, outcome in list(self._sent.items()):
+            found = outcome.result().findings if outcome and not outcome.exception() else []
+            if outcome is None or not (is_first or all(q in self.findings for q, _ in found)):
+                is_first = False
+                continue
+            del self._sent[job]
+            settled = [self.findings.setdefault(question, answer) for question, answer in found]
+            if settled == [answer for _, answer in found]:
+                self.under_way[job.number].outcomes[job.fold] = outcome
+            else:
+                self.under_way[job.number].started.remove(job.fold)
 
     def take_ended(self) -> Evaluation | None:
         for number, evaluation in self.under_way.items():
             if evaluation.advance():
                 self._workers.withdraw(number)
+                self._sent = {job: each for job, each in self._sent.items() if job.number != number}
+                self._deliver()
                 return self.under_way.pop(number)
         return None
 

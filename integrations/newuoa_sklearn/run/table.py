@@ -19,7 +19,12 @@ Results = dict[str, Any]
 
 
 def tabulate(
-    standings: Standings, settings: list[Params], sides: Sequence[str], filler: float, race: bool
+    standings: Standings,
+    settings: list[Params],
+    sides: Sequence[str],
+    filler: float,
+    race: bool,
+    shows_rounds: bool,
 ) -> Results:
     """Make ``cv_results_``, with scikit-learn's columns. `sides` are "test" and perhaps "train".
 
@@ -33,8 +38,8 @@ def tabulate(
     for name in ("fit_time", "score_time"):
         times = np.array([[getattr(fold, name, 0.0) for fold in c.folds] for c in candidates])
         results[f"mean_{name}"], results[f"std_{name}"] = _moments(times, ran)
-    if any(rounds := [list(candidate.rounds.values()) for candidate in candidates]):
-        results["mean_best_rounds"] = np.array([np.mean(each or math.nan) for each in rounds])
+    if shows_rounds and np.isfinite(rounds := np.array([c.mean_rounds for c in candidates])).any():
+        results["mean_best_rounds"] = rounds
     results |= _parameter_columns(settings)
     for metric in standings.metrics or ["score"]:
         for side in sides:

@@ -15,8 +15,7 @@ from newuoa_tune.space.dimensions import is_number
 from newuoa_tune.space.space import Params
 
 from ..boosters import adapter_of
-from ..early_stopping.stopping import unprefixed
-from ..estimators import settings_of
+from ..estimators import settings_of, unprefixed
 
 _USUAL_COLUMNS = 30  # where the estimate needs a number of columns, and none is known
 _ROUNDS_TIMES_RATE = 10  # at which a booster tends to stop early

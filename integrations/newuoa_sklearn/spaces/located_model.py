@@ -19,9 +19,9 @@ from sklearn.utils import _safe_indexing
 from newuoa_tune.space.space import Params
 
 from ..boosters import adapter_of
-from ..early_stopping.stopping import unprefixed
-from ..estimators import is_pipeline, parts, settings_of, unfitted_copy
-from ..host import count_rows, private_copy
+from ..copies import private_copy
+from ..estimators import is_pipeline, parts, path_of, settings_of, unfitted_copy, unprefixed
+from ..host import count_rows
 
 _SAMPLE = 2000  # rows from which the scale of the features is measured
 
@@ -84,8 +84,8 @@ class LocatedModel:
     def weight(self) -> float:
         """The mean of the model's sample weights, or 1 if it is near that."""
         for name, weights in self.fit_params.items():
-            owner, _, argument = name.rpartition("__")
-            if argument == "sample_weight" and self.prefix.startswith(owner and f"{owner}__"):
+            owner = name.removesuffix("sample_weight")
+            if path_of(name)[-1] == "sample_weight" and self.prefix.startswith(owner):
                 mean = _positive(partial(np.mean, np.asarray(weights)))
                 return 1.0 if 0.5 <= mean <= 2 else mean
         return 1.0

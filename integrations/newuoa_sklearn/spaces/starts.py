@@ -13,7 +13,7 @@ from newuoa_tune.space.initial_points import complete
 from newuoa_tune.space.space import Params, Space
 
 from ..boosters import adapter_of
-from ..digests.version1 import digest
+from ..digests.version3 import exact_digest
 from ..estimators import configured, owner_of
 from .limits import tells_kinds_apart
 from .ready import ReadyMade
@@ -187,8 +187,8 @@ def _held(params: Mapping[str, Any], subspace: Subspace) -> Params:
         if (value := params[name]) in dimension:
             held[name] = value
         elif isinstance(dimension, Categorical) and not isinstance(value, int | float | str | None):
-            wanted = digest(value)
-            copies = [choice for choice in dimension.choices if digest(choice) == wanted]
+            wanted = exact_digest(value)
+            copies = [choice for choice in dimension.choices if exact_digest(choice) == wanted]
             held.update({name: copies[0]} if copies else {})
     return held
 
@@ -204,7 +204,7 @@ def replaced_by(params: Params, estimator: Any) -> dict[str, tuple[Any, Any]]:
                 *owner_of(estimator, before, name)
             )
         else:
-            is_same = digest(old) == digest(after.get(name, new))
+            is_same = exact_digest(old) == exact_digest(after.get(name, new))
         if not is_same:
             replaced[name] = old, new
     return replaced

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from search_support import IRIS, PLANE, ROWS, Bowl, assert_same_results, bowl_search
+from search_support import CHECK, IRIS, PLANE, ROWS, Bowl, assert_same_results, bowl_search
 from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -78,7 +78,7 @@ def test_a_tag_stands_for_the_code(first_tag, path, fits):
         search(2.0).fit(ROWS)
     fits()
     resumed = search(2.0, checkpoint_tag="v1").fit(ROWS)
-    assert fits() == 15
+    assert fits() == CHECK + 15
     assert_same_results(resumed, bowl_search().fit(ROWS))
     with pytest.raises(ValueError, match="has checkpoint_tag='v1', and not 'v2'"):
         search(2.0, checkpoint_tag="v2").fit(ROWS)

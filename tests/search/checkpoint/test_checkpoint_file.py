@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from scipy import sparse, stats
 from search_support import (
+    CHECK,
     PLANE,
     ROWS,
     Bowl,
@@ -95,7 +96,7 @@ def test_a_change_that_leaves_the_scores_alone_is_accepted(change, path, fits):
     bowl_search(n_iter=2, checkpoint=path).fit(ROWS)
     fits()
     search = bowl_search(n_iter=3, checkpoint=path, **change).fit(ROWS)
-    assert fits() == 3 + search.refit
+    assert fits() == CHECK + 3 + search.refit
 
 
 @pytest.mark.parametrize(
@@ -118,7 +119,7 @@ def test_harmless_edits(edit, path, fits):
     fits()
     bowl_search(checkpoint=path).fit(ROWS)
     search = bowl_search(checkpoint=path).fit(ROWS)
-    assert fits() == 12
+    assert fits() == 12 + 2 * CHECK
     assert_same_results(search, bowl_search().fit(ROWS))
 
 
@@ -142,6 +143,11 @@ def without_line(text, index):
         (lambda text: text.replace(b'"number": 1,', b'"number" 1,'), "damaged in line 3"),
         (lambda text: text.replace(b'"number": 1,', b'"number": 0,'), "damaged in line 3"),
         (lambda text: text.replace(b'"a": 0.9,', b'"a": 9,'), "damaged in line 2"),
+        (lambda text: text.replace(b"\n", b" "), "several records in line 1"),
+        (lambda text: text.replace(b"\n", b""), "several records in line 1"),
+        (lambda text: text.replace(b"\n", b"\\n")[:-9], "several records in line 1"),
+        (lambda text: b" ".join(text.rsplit(b"\n", 3)), "several records in line 3"),
+        (lambda text: VERSION_1.read_bytes().replace(b"\n", b" "), "several records in line 1"),
         (lambda text: without_line(text, 2), "lacks the line of candidate 1"),
     ],
 )

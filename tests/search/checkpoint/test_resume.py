@@ -9,7 +9,7 @@ import time
 import numpy as np
 import pytest
 from scipy import stats
-from search_support import ROWS, Bowl, assert_same_results, bowl_search, failures, settings
+from search_support import CHECK, ROWS, Bowl, assert_same_results, bowl_search, failures, settings
 from sklearn.base import clone
 from sklearn.model_selection import KFold, RepeatedKFold, ShuffleSplit
 from sklearn.svm import SVC
@@ -24,7 +24,7 @@ def test_a_larger_budget_extends_the_search(batch_size, path, fits):
     bowl_search(n_iter=10, batch_size=batch_size, checkpoint=path).fit(ROWS)
     fits()
     longer = bowl_search(n_iter=20, batch_size=batch_size, checkpoint=str(path)).fit(ROWS)
-    assert fits() == 30
+    assert fits() == CHECK + 30
     assert_same_results(longer, bowl_search(n_iter=20, batch_size=batch_size).fit(ROWS))
 
 
@@ -34,7 +34,7 @@ def test_a_finished_search_is_only_read(n_iter, path, fits):
     content = path.read_bytes()
     fits()
     again = bowl_search(n_iter=n_iter, checkpoint=path).fit(ROWS)
-    assert (fits(), path.read_bytes(), again.stop_reason_) == (0, content, "n_iter")
+    assert (fits(), path.read_bytes(), again.stop_reason_) == (CHECK, content, "n_iter")
     for key in ("params", "mean_test_score", "mean_fit_time"):
         assert list(again.cv_results_[key]) == list(first.cv_results_[key][:n_iter])
 
@@ -44,7 +44,7 @@ def test_a_search_that_stopped_early_stays_stopped(options, path, fits):
     first = bowl_search(checkpoint=path, **options).fit(ROWS)
     fits()
     again = bowl_search(checkpoint=path, **options).fit(ROWS)
-    assert fits() == 0
+    assert fits() == CHECK
     assert again.stop_reason_ == first.stop_reason_ != "n_iter"
 
 
@@ -55,7 +55,7 @@ def test_resuming_after_an_interruption(path, fits, monkeypatch):
         search.fit(ROWS)
     monkeypatch.delenv("BOWL_ACTION")
     search.fit(ROWS)
-    assert fits() == 12 + 15
+    assert fits() == 12 + CHECK + 15
     assert_same_results(search, bowl_search().fit(ROWS))
 
 
@@ -67,7 +67,7 @@ def test_a_file_cut_off_anywhere(path, fits):
         path.write_bytes(content[:cut])
         fits()
         assert_same_results(bowl_search(**options).fit(ROWS), unbroken)
-        assert fits() == 3 * sum(ends[1:] - 1 > cut)
+        assert fits() == 3 * sum(ends[1:] - 1 > cut) + CHECK * (cut >= ends[1] - 1)
         assert len(lines(path)) == 10
         assert_same_results(bowl_search(**options).fit(ROWS), unbroken)
 
@@ -84,7 +84,7 @@ def test_gaps_in_the_last_batch_are_filled(path, fits):
     unbroken = with_a_gap(path)
     fits()
     assert_same_results(bowl_search(n_iter=14, batch_size=4, checkpoint=path).fit(ROWS), unbroken)
-    assert fits() == 12
+    assert fits() == CHECK + 12
 
 
 @pytest.mark.parametrize("change", [{"random_state": 1}, {"batch_size": 1}, {"batch_size": 7}])
@@ -93,7 +93,12 @@ def test_recorded_settings_stand_when_the_proposals_differ(change, path, fits):
     fits()
     search = bowl_search(**{"n_iter": 14, "batch_size": 4, "checkpoint": path} | change).fit(ROWS)
     after = search.cv_results_["params"]
-    assert (fits(), after[:8], after[9], after[11]) == (12, before[:8], before[9], before[11])
+    assert (fits(), after[:8], after[9], after[11]) == (
+        CHECK + 12,
+        before[:8],
+        before[9],
+        before[11],
+    )
     assert len({tuple(params.values()) for params in after}) == 14
 
 
@@ -136,7 +141,7 @@ def test_every_kind_of_value_comes_back(path, fits):
     fits()
     *restored, integer, real = search.fit(ROWS).cv_results_["params"]
     assert all(params["extra"] is choice for params, choice in zip(restored, choices, strict=True))
-    assert (fits(), integer, real) == (0, {"extra": 4}, {"a": 0.123})
+    assert (fits(), integer, real) == (CHECK, {"extra": 4}, {"a": 0.123})
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.FitFailedWarning")
@@ -155,7 +160,7 @@ def test_failures_and_several_metrics_come_back(path):
 
 SCRIPT = """
 import sys
-from search_support import failures, losses, settings, ROWS, bowl_search
+from search_support import CHECK, failures, losses, settings, ROWS, bowl_search
 bowl_search(n_iter=14, batch_size=4, checkpoint=sys.argv[1]).fit(ROWS)
 """
 
@@ -185,5 +190,5 @@ def test_a_process_holds_the_file_until_it_is_killed(path, fits):
     finished = path.read_bytes().count(b"\n") - 1
     fits()
     search.fit(ROWS)
-    assert fits() == 3 * (14 - finished) > 0
+    assert fits() - CHECK == 3 * (14 - finished) > 0
     assert_same_results(search, bowl_search(n_iter=14, batch_size=4).fit(ROWS))

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import sparse, stats
-from search_support import IRIS, ROWS, Bowl, bowl_search
+from search_support import CHECK, IRIS, ROWS, Bowl, bowl_search
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.feature_extraction.text import CountVectorizer
 from sklearn.frozen import FrozenEstimator
@@ -172,4 +172,4 @@ def test_a_scorer_may_keep_count(path):
     bowl_search(n_iter=2, scoring=counting, checkpoint=path).fit(ROWS)
     with pytest.warns(UserWarning, match=r"cannot tell whether scoring\.calls"):
         bowl_search(n_iter=3, scoring=counting, checkpoint=path).fit(ROWS)
-    assert len(calls) == 9
+    assert len(calls) == 9 + CHECK

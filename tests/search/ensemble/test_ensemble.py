@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.special import softmax
-from search_support import ROWS, Bowl, Wave
+from search_support import CHECK, ROWS, Bowl, Wave
 from sklearn.base import clone
 from sklearn.compose import make_column_transformer
 from sklearn.datasets import make_classification, make_friedman1
@@ -292,7 +292,7 @@ def test_no_fold_is_fitted_twice_also_after_a_resume(race, path, fits):
     for kept in (5, 21, 24):
         path.write_bytes(b"".join(lines[: kept + 1]))
         search = ensembled(Wave(), WAVES, **options).fit(*data)
-        assert fits() == counts[kept:].sum() + len(unbroken.ensemble_indices_)
+        assert fits() == CHECK + counts[kept:].sum() + len(unbroken.ensemble_indices_)
         for name in ("ensemble_indices_", "ensemble_weights_", "oof_predictions_"):
             np.testing.assert_array_equal(getattr(search, name), getattr(unbroken, name))
     assert list(path.parent.glob("search*")) == [path]
@@ -307,7 +307,7 @@ def test_a_checkpoint_without_predictions_gets_them_once(path, fits):
         np.testing.assert_array_equal(search.fit(*data).predict(ROWS), expected)
     fits()
     np.testing.assert_array_equal(search.fit(*data).predict(ROWS), expected)
-    assert fits() == len(search.ensemble_indices_)
+    assert fits() == CHECK + len(search.ensemble_indices_)
 
 
 def test_only_the_leaders_predictions_are_held():

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from search_support import IRIS, PLANE, ROWS, Bowl, assert_same_results, bowl_search
+from search_support import CHECK, IRIS, PLANE, ROWS, Bowl, assert_same_results, bowl_search
 from sklearn.datasets import load_breast_cancer, load_wine, make_friedman1
 from sklearn.decomposition import PCA
 from sklearn.exceptions import FitFailedWarning
@@ -60,7 +60,7 @@ def test_the_baseline_is_a_reference_and_is_fitted_once(path, fits):
     assert fits() == 27
     assert f"gain +{search.best_score_ - search.baseline_score_:.4f}" in text(search)
     assert search.fit(ROWS).baseline_score_ == pytest.approx(Bowl().score(ROWS))
-    assert fits() == 0
+    assert fits() == CHECK
     assert_same_results(search, bowl_search(space=space).fit(ROWS))
 
 

@@ -5,7 +5,16 @@ import json
 import numpy as np
 import pytest
 from joblib import parallel_config
-from search_support import IRIS, ROWS, Bowl, assert_same_results, bowl_search, failures, losses
+from search_support import (
+    CHECK,
+    IRIS,
+    ROWS,
+    Bowl,
+    assert_same_results,
+    bowl_search,
+    failures,
+    losses,
+)
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import FitFailedWarning
 from sklearn.model_selection import (
@@ -184,7 +193,7 @@ def test_a_resumed_race_ends_as_an_unbroken_one(path, fits):
         path.write_bytes(b"".join([lines[0], *(lines[number + 1] for number in kept)]))
         fits()
         assert_same_results(raced(**options).fit(ROWS), unbroken)
-        assert fits() == counts.sum() - counts[list(kept)].sum()
+        assert fits() == CHECK + counts.sum() - counts[list(kept)].sum()
 
 
 def test_racing_can_be_switched_on_and_off_between_runs(path):

@@ -208,7 +208,7 @@ def test_a_memory_map_travels_by_its_name(tmp_path):
 
     np.save(tmp_path / "rows.npy", np.arange(100_000.0))
     mapped = np.load(tmp_path / "rows.npy", mmap_mode="r")
-    assert parcels.size_of(mapped) < 1000
+    assert sum(piece.nbytes for piece in parcels.pack(mapped)) < 1000
     parcels.write(tmp_path / "parcel", parcels.pack([mapped, mapped[5:8]]))
     whole, part = parcels.read(tmp_path / "parcel")
     assert (whole[-1], part.tolist()) == (99_999, [5, 6, 7])
