@@ -8,11 +8,12 @@ from sklearn import get_config
 from sklearn.base import BaseEstimator, clone, is_classifier
 from sklearn.model_selection import GridSearchCV
 from sklearn.utils import _safe_indexing, get_tags
+from sklearn.utils.metaestimators import available_if
 
 from newuoa_sklearn.early_stopping.holdout import choose_validation_rows
 
 METRICS = {  # of LightGBM, XGBoost and CatBoost; their own loss stands for any other
-    "roc_auc": ("auc", "auc", "AUC:use_weights=true"),
+    "roc_auc": ("auc", "auc", "AUC"),
     "neg_mean_absolute_error": ("l1", "mae", "MAE"),
 }
 
@@ -89,7 +90,8 @@ class ByHand(BaseEstimator):
         if library == "xgboost":
             booster.set_params(eval_metric=metrics[1])
             return {"eval_set": [(X, y)], "sample_weight_eval_set": [weights], "verbose": False}
-        booster.set_params(**{"eval_metric": metrics[2]} if metrics[2] else {})
+        metric = "AUC:use_weights=true" if metrics[2] == "AUC" and weights is not None else metrics[2]
+        booster.set_params(**{"eval_metric": metric} if metric else {})
         return {"eval_set": pytest.importorskip("catboost").Pool(X, y, weight=weights)}
 
     def predict(self, X):
@@ -97,6 +99,10 @@ class ByHand(BaseEstimator):
 
     def predict_proba(self, X):
         return self.model_.predict_proba(X)[:, np.argsort(self.model_.classes_)]
+
+    @available_if(lambda self: hasattr(self.model, "decision_function"))
+    def decision_function(self, X):
+        return self.model_.decision_function(X)
 
     def score(self, X, y, sample_weight=None):
         given = {} if sample_weight is None else {"sample_weight": sample_weight}
@@ -133,5 +139,6 @@ def plain_scores(model, params, folds, data, arguments, stops_on=False, groups=N
 
 def _by_hand(part, scoring, groups):
     made = ByHand(part, scoring, groups)
-    is_routed = get_config()["enable_metadata_routing"]
-    return made.set_fit_request(sample_weight=True) if is_routed else made
+    if get_config()["enable_metadata_routing"]:
+        made.set_fit_request(sample_weight=hasattr(flat_steps(part)[-1], "set_fit_request"))
+    return made
