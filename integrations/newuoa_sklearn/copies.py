@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .parcels import cloudpickle
+from .joblib_host import cloudpickle
 
 _CONTAINERS = (list, dict, set, np.ndarray)
 _LOOKS = 20  # rows that show whether cells hold containers

@@ -6,17 +6,12 @@ import io
 import mmap
 import os
 import pickle
-from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-# joblib requires it from version 1.6 on, and contains it before that.
-cloudpickle: Any = import_module(
-    "cloudpickle" if find_spec("cloudpickle") else "joblib.externals.cloudpickle"
-)
+from .joblib_host import cloudpickle
 
 _ALIGNMENT = 64
 

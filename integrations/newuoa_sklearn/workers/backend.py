@@ -1,35 +1,23 @@
-"""Make fits in the search's own process, or on the user's joblib backend.
-
-`Parallel` cannot take further tasks while a call is running. So it only sets the backend up, and
-the jobs go through the interface that joblib documents for backends.
-"""
+"""Make fits in the search's own process, or on the user's joblib backend."""
 
 from __future__ import annotations
 
 import pickle
-import threading
 from collections.abc import Callable
 from concurrent.futures import Future
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
-from joblib import Parallel
-from joblib.externals.loky.process_executor import ShutdownExecutorError, TerminatedWorkerError
-from joblib.parallel import BatchedCalls, LokyBackend, MultiprocessingBackend
-
 from ..fitting.fold import FitContext, Job
-from ..fitting.stores import MemoryStore
+from ..joblib_host import DEATHS, Backend, cloudpickle
 from .pool import Runner, WorkerDied, settled
-from .shipping import ProcessSettings, ScratchFolder, packed, run_packed
+from .shipping import Source, run_packed, ship
 
 
 class InlineRunner(Runner):
     """Makes a fit when the search waits for it."""
 
-    def __init__(self, context: FitContext) -> None:
-        self._context, self._settings = context, ProcessSettings()
-        self._store = MemoryStore(self._settings.bound)
-        self._next: tuple[Job, Future[Any]] | None = None
+    _next: tuple[Job, Future[Any]] | None = None
 
     def start(self, job: Job) -> Future[Any]:
         self._next = job, Future()
@@ -40,78 +28,49 @@ class InlineRunner(Runner):
             (job, future), self._next = self._next, None
             settled(future, partial(self._settings.run, self._context, job, self._store))
 
-    def close(self, is_busy: bool) -> None:
-        del self._store
-
 
 class JoblibRunner(Runner):
     """Threads share the data and the fitted steps in memory, and local processes in files."""
 
-    def __init__(self, context: FitContext, n_jobs: int | None, count: int, ahead: int) -> None:
-        self._context, self._settings, self.count = context, ProcessSettings(), count
-        self._parallel = Parallel(n_jobs)
-        self._backend = backend = self._parallel._backend
-        self._uses_threads = bool(getattr(backend, "uses_threads", False))
+    def __init__(self, context: FitContext, backend: Backend, count: int, ahead: int) -> None:
+        super().__init__(context, count)
         # A thread gets its next fit at once, and the later that is chosen, the better.
-        self.capacity = min(ahead, count) if self._uses_threads else ahead
-        self._store: MemoryStore | None = MemoryStore(self._settings.bound)
-        self._folder: ScratchFolder | None = None
-        self._is_open = False
+        self.capacity = min(ahead, count) if backend.uses_threads else ahead
+        self._backend = backend
+        backend.open()
 
-    def _open(self) -> None:
-        backend, parallel = self._backend, self._parallel
-        if isinstance(backend, LokyBackend) or type(backend) is MultiprocessingBackend:
-            options = getattr(parallel, "_backend_kwargs", None) or parallel._backend_args
-            self._folder = ScratchFolder(self._context, options["temp_folder"])
-        parallel.__enter__()
-        self._is_open = True
-        getattr(backend, "start_call", lambda: None)()
+    @cached_property
+    def _source(self) -> Source | None:
+        """None where the workers may be anywhere: the backend then sends the data its own way."""
+        backend = self._backend
+        return ship(self._context, backend.temp_folder, self._cleanup) if backend.is_local else None
 
     def start(self, job: Job) -> Future[Any]:
-        if not self._is_open:
-            self._open()
-        backend, future = self._backend, Future[Any]()
-        call: tuple[Callable[..., Any], tuple[Any, ...]]
-        if self._uses_threads:
-            call = self._settings.run, (self._context, job, self._store)
-        else:
-            source = self._folder.path if self._folder else self._context
-            call = run_packed, (source, packed(job, self._settings))
-        batch = BatchedCalls([(*call, {})], backend.get_nested_backend())
-        submit = getattr(backend, "submit", None) or backend.apply_async  # before joblib 1.5
-
-        def settle(fetch: Callable[[], Any]) -> None:
-            settled(future, partial(self._outcome, fetch))
-
+        future = Future[Any]()
+        task: tuple[Any, ...] = self._settings.run, (self._context, job, self._store), {}
+        if not self._backend.uses_threads:
+            order = cloudpickle.dumps((self._source, job, self._settings))
+            task = run_packed, (order, None if self._source else self._context), {}
         try:
-            if backend.supports_retrieve_callback:
-                submit(batch, lambda out: settle(partial(backend.retrieve_result_callback, out)))
-            else:
-                fetch = submit(batch, lambda *out: None).get
-                threading.Thread(target=settle, args=[fetch], daemon=True).start()
-        except (TerminatedWorkerError, ShutdownExecutorError):
+            self._backend.submit(task, lambda fetch: settled(future, partial(self._outcome, fetch)))
+        except DEATHS:
             future.set_exception(WorkerDied())
         return future
 
     def _outcome(self, fetch: Callable[[], Any]) -> Any:
         try:
-            (outcome,) = fetch()
-        except TerminatedWorkerError as error:
-            raise WorkerDied from error
-        return outcome if self._uses_threads else pickle.loads(outcome)
+            return fetch()[0] if self._backend.uses_threads else pickle.loads(fetch()[0])
+        except DEATHS as error:
+            if type(error) in DEATHS:
+                raise WorkerDied from error
+            raise
 
     def recover(self) -> None:
-        self._backend.abort_everything(ensure_ready=False)
-        self._parallel.__enter__()
+        self._backend.close(aborts=True)
+        self._backend.open()
 
     def close(self, is_busy: bool) -> None:
-        try:
-            if self._is_open:
-                if is_busy:
-                    self._backend.abort_everything(ensure_ready=False)
-                getattr(self._backend, "stop_call", lambda: None)()
-                self._parallel.__exit__(None, None, None)
-        finally:
-            self._store = None
-            if self._folder:
-                self._folder.remove()
+        with self._cleanup:
+            if is_busy:
+                self.recover()  # as `Parallel` does, for others that use the same processes
+            self._backend.close()

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import os
 import pickle
-import shutil
 import tempfile
 import uuid
 from concurrent.futures import CancelledError, Future
@@ -19,30 +18,32 @@ from typing import Any
 
 from joblib import parallel_config
 
-from .. import parcels
 from ..fitting.fold import FitContext, Job
 from ..fitting.stores import FolderStore
+from ..joblib_host import Backend, cloudpickle
+from .cleanup import remove
 from .pool import DataLost, Runner, WorkerDied, settled
-from .shipping import ProcessSettings, packed
+
+_make_folder = partial(os.makedirs, mode=0o700, exist_ok=True)
 
 
 class DaskRunner(Runner):
     """The workers of each machine share fitted steps in a folder of that machine."""
 
-    def __init__(self, context: FitContext, backend: Any, count: int) -> None:
-        self._context, self._backend, self._client = context, backend, backend.client
-        self._settings, self._folder = ProcessSettings(), f"newuoa-tune-{uuid.uuid4().hex}"
-        self.count = self.capacity = count
+    def __init__(self, context: FitContext, backend: Backend, count: int) -> None:
+        super().__init__(context, count)
+        self._client, self._scattered, self._options = backend.cluster()
+        self._folder = f"newuoa-tune-{uuid.uuid4().hex}"
         self._data: list[Any] | None = None
-        self._scattered = dict(backend.data_futures)
         self._open: set[Any] = set()
+        backend.hold(self._cleanup)  # a search within a task must free its thread for the fits
 
     def _send(self) -> list[Any]:
         """The context, X and y as futures. Those that the user has scattered are not sent again."""
         context, client = self._context, self._client
         client.wait_for_workers(1)
-        client.run(_make_folder, self._folder, on_error="ignore")
-        rest = parcels.cloudpickle.dumps(replace(context, X=None, y=None))
+        client.run(_at, self._folder, _make_folder, on_error="ignore")
+        rest = cloudpickle.dumps(replace(context, X=None, y=None))
         return [
             self._scattered[id(part)]
             if id(part) in self._scattered
@@ -54,10 +55,8 @@ class DaskRunner(Runner):
         future = Future[Any]()
         try:
             self._data = self._data or self._send()
-            order, options = packed(job, self._settings), self._backend.submit_kwargs
-            task = self._client.submit(
-                _fit, *self._data, order, self._folder, pure=False, **options
-            )
+            arguments = *self._data, cloudpickle.dumps((job, self._settings)), self._folder
+            task = self._client.submit(_fit, *arguments, **self._options | {"pure": False})
         except (CancelledError, OSError, TimeoutError):  # a worker has gone while it was being sent
             future.set_exception(DataLost())
             return future
@@ -81,28 +80,20 @@ class DaskRunner(Runner):
         self._data, self._scattered = None, {}
 
     def close(self, is_busy: bool) -> None:
-        with suppress(Exception):  # the cluster may be gone
+        with self._cleanup, suppress(Exception):  # the cluster may be gone
             self._client.cancel(list(self._open))
-            self._client.run(_remove_folder, self._folder, on_error="ignore")
+            self._client.run(_at, self._folder, remove, on_error="ignore")
         self._data = None
 
 
 def _fit(rest: bytes, X: Any, y: Any, order: bytes, folder: str) -> bytes:
     job, settings = pickle.loads(order)
     context = replace(pickle.loads(rest), X=X, y=None if y is False else y)
-    with parallel_config("threading"):  # for the estimator's own n_jobs, as in other workers
-        outcome = settings.run(context, job, FolderStore(_path(folder), settings.bound))
-    return parcels.cloudpickle.dumps(outcome)
+    with parallel_config("threading", nesting_level=1):  # for the estimator's own n_jobs
+        outcome = settings.run(context, job, FolderStore(_at(folder, str), settings.bound))
+    return cloudpickle.dumps(outcome)
 
 
-def _path(folder: str) -> str:
-    return os.path.join(tempfile.gettempdir(), folder)
-
-
-def _make_folder(folder: str) -> None:
-    os.makedirs(_path(folder), 0o700, exist_ok=True)
-
-
-def _remove_folder(folder: str) -> None:
-    for _ in range(3):  # a fit that was cancelled may still add a file
-        shutil.rmtree(_path(folder), ignore_errors=True)
+def _at(folder: str, action: Any) -> Any:
+    """Apply a function to the folder's path on this machine."""
+    return action(os.path.join(tempfile.gettempdir(), folder))

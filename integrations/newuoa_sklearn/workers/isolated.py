@@ -8,29 +8,21 @@ from __future__ import annotations
 
 import os
 import pickle
-import queue
-import signal
-import subprocess
-import threading
 import time
 import traceback
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any
 
-from joblib import cpu_count, parallel_config
-from joblib.externals.loky.backend import get_context
+from joblib import parallel_config
 
-from .. import parcels
 from ..fitting.fold import FitContext, Job
-from ..fitting.stores import FolderStore
+from ..joblib_host import Backend, cloudpickle, loky
+from .cleanup import ensure, kill
 from .pool import FitEnded, Runner
-from .shipping import ProcessSettings, ScratchFolder, opened, packed
+from .shipping import loaded, ship
 
-_THREAD_LIMITS = (
-    *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS"),
-    *("VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS", "NUMEXPR_NUM_THREADS"),
-)
 _POLL = 0.2  # seconds; a process that a fit has forked may keep a dead worker's pipe open
 
 
@@ -38,49 +30,40 @@ class IsolatedRunner(Runner):
     """Processes of the search's own, which end with it. The timeout holds for fits on folds."""
 
     def __init__(
-        self, context: FitContext, count: int, timeout: float | None, threads: int | None
+        self, context: FitContext, backend: Backend, count: int, timeout: float | None
     ) -> None:
-        self.count = self.capacity = count
-        self._settings, self._timeout = ProcessSettings(), timeout
-        self._folder = ScratchFolder(context)
-        share = str(max(cpu_count() // count, 1))
-        limits = {name: os.environ.get(name, share) for name in _THREAD_LIMITS if count > 1}
-        limits = limits if threads is None else dict.fromkeys(_THREAD_LIMITS, str(threads))
-        self._processes = [_Process(self._folder.path, limits) for _ in range(count)]
-        self._idle: queue.LifoQueue[_Process] = queue.LifoQueue()
-        for process in self._processes:
-            self._idle.put(process)
+        super().__init__(context, count)
+        self._source = ship(context, backend.temp_folder, self._cleanup)
+        self._processes = [_Process(*backend.worker_setup(count)) for _ in range(count)]
+        self._idle, self._timeout = list(self._processes), timeout
         self._threads = ThreadPoolExecutor(count)
 
     def start(self, job: Job) -> Future[Any]:
-        timeout = None if job.fold is None else self._timeout
-        return self._threads.submit(self._run, packed(job, self._settings), timeout)
+        order = cloudpickle.dumps((self._source, job, self._settings))
+        return self._threads.submit(self._run, order, None if job.fold is None else self._timeout)
 
     def _run(self, order: bytes, timeout: float | None) -> Any:
-        process = self._idle.get()
+        process = self._idle.pop()
         try:
             return process.run(order, timeout)
         finally:
-            self._idle.put(process)
+            self._idle.append(process)
 
     def close(self, is_busy: bool) -> None:
-        try:
+        with self._cleanup:
             for process in self._processes:
                 process.is_wanted = False
+                self._cleanup.callback(process.end)
             self._threads.shutdown(cancel_futures=True)
-        finally:
-            for process in self._processes:
-                process.end()
-            self._folder.remove()
 
 
 class _Process:
     """A job is loaded first, so that neither starting up nor importing counts as its time."""
 
-    def __init__(self, folder: str, environment: dict[str, str]) -> None:
-        self._folder, self._environment = folder, environment
+    def __init__(self, environment: dict[str, str], initializer: Callable[[], Any] | None) -> None:
+        self._environment, self._start = environment, initializer
         self._process: Any = None
-        self.is_wanted = True
+        self._cleanup, self.is_wanted = ExitStack(), True
 
     def run(self, order: bytes, timeout: float | None) -> Any:
         if self._process is None or not self._process.is_alive():  # of nobody's fit
@@ -92,13 +75,15 @@ class _Process:
 
     def _launch(self) -> None:
         self.end()
-        loky = get_context("loky")
-        (self._pipe, theirs), (watched, self._lifeline) = loky.Pipe(), loky.Pipe(duplex=False)
-        with theirs, watched:
-            arguments = theirs, watched, self._folder
-            process = loky.Process(target=_serve, args=arguments, env=self._environment)
+        self._pipe, theirs = loky.Pipe()
+        self._cleanup.enter_context(self._pipe)
+        process = loky.Process(None, _serve, args=(theirs, self._start), env=self._environment)
+        with theirs:
             process.start()
         self._process = process
+        self._cleanup.callback(process.join)
+        self._cleanup.callback(process.terminate)  # it may not lead a group yet
+        ensure(kill, str(process.pid), self._cleanup)
 
     def _receive(self, timeout: float | None) -> Any:
         deadline = time.monotonic() + (timeout or float("inf"))
@@ -120,29 +105,23 @@ class _Process:
 
     def end(self) -> None:
         """End the process, and any that its fits have started."""
-        process, self._process = self._process, None
-        if process is not None:
-            if hasattr(os, "killpg"):
-                with suppress(OSError):
-                    os.killpg(process.pid, signal.SIGKILL)
-            process.terminate()
-            process.join()
-            self._pipe.close()
-            self._lifeline.close()
+        self._process = None
+        self._cleanup.close()
 
 
-def _serve(pipe: Any, lifeline: Any, folder: str) -> None:
-    _die_with_the_search(lifeline)
-
-    def reply(outcome: Any) -> None:
-        pipe.send_bytes(parcels.cloudpickle.dumps((outcome, None)))
-
-    with suppress(EOFError), parallel_config("threading"):
+def _serve(pipe: Any, initializer: Callable[[], Any] | None) -> None:
+    if hasattr(os, "setsid"):
+        os.setsid()
+    with suppress(EOFError, OSError):  # the search has gone
         while order := pipe.recv_bytes():
             try:
-                context, (job, settings) = opened(folder), pickle.loads(order)
-                reply(None)
-                reply(settings.run(context, job, FolderStore(folder, settings.bound)))
+                if initializer:  # here, so that the search hears of its error
+                    initializer()
+                    initializer = None
+                fit = loaded(*pickle.loads(order))
+                pipe.send_bytes(pickle.dumps((None, None)))
+                with parallel_config("threading", nesting_level=1):  # as in joblib's workers
+                    pipe.send_bytes(cloudpickle.dumps((fit(), None)))
             except BaseException as error:
                 pipe.send_bytes(_packed_error(error))
 
@@ -150,30 +129,6 @@ def _serve(pipe: Any, lifeline: Any, folder: str) -> None:
 def _packed_error(error: BaseException) -> bytes:
     trace = traceback.format_exc()
     with suppress(Exception):
-        pickle.loads(message := parcels.cloudpickle.dumps((error, trace)))
+        pickle.loads(message := cloudpickle.dumps((error, trace)))
         return message
     return pickle.dumps((RuntimeError(repr(error)), trace))
-
-
-def _die_with_the_search(lifeline: Any) -> None:
-    """End this process and its children when the search's end of a pipe closes, however that ends.
-
-    A shell waits for that, since no thread can run beside C code that holds the interpreter.
-    """
-    if hasattr(os, "setsid"):
-        os.setsid()
-        with suppress(OSError):
-            _watchers.append(
-                subprocess.Popen(["/bin/sh", "-c", "read line; kill -9 0"], stdin=lifeline.fileno())
-            )
-            return
-
-    def watch() -> None:
-        with suppress(EOFError, OSError):
-            lifeline.recv_bytes()
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
-
-
-_watchers: list[Any] = []  # kept, or Python would warn that they are still running

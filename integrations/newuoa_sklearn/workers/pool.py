@@ -5,11 +5,13 @@ from __future__ import annotations
 import queue
 from collections import deque
 from concurrent.futures import Future
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any
 
 from ..candidates import DEATH, TIMEOUT
 from ..fitting.fold import FitContext, Job, fatal
+from ..fitting.stores import MemoryStore
+from .shipping import ProcessSettings
 
 _ATTEMPTS = 3  # at a fit that runs alone, and whose data keeps getting lost
 
@@ -32,10 +34,11 @@ class FitEnded(Exception):
 class Runner:
     """Runs jobs somewhere. Its futures raise the errors above when a process is lost."""
 
-    count = 1
-    """How many fits run at once."""
-    capacity = 1
-    """How many it should be given at once."""
+    def __init__(self, context: FitContext, count: int) -> None:
+        self.count = self.capacity = count  # how many fits run at once, and how many it is given
+        self._context, self._settings, self._cleanup = context, ProcessSettings(), ExitStack()
+        self._store = MemoryStore(self._settings.bound)  # for fits in this process
+        self._cleanup.callback(delattr, self, "_store")  # a traceback may keep the runner alive
 
     def start(self, job: Job) -> Future[Any]:
         raise NotImplementedError
@@ -48,6 +51,7 @@ class Runner:
 
     def close(self, is_busy: bool) -> None:
         """End any fit that is still under way, and leave nothing behind."""
+        self._cleanup.close()
 
 
 class Workers:
@@ -58,7 +62,8 @@ class Workers:
     """
 
     def __init__(self, runner: Runner, context: FitContext) -> None:
-        self._runner, self._context, self.count = runner, context, runner.count
+        self._runner, self._context = runner, context
+        self.count, self.capacity = runner.count, runner.capacity
         self._waiting, self._suspects = deque[Job](), deque[Job]()
         self._running: set[Job] = set()
         self._ended: queue.SimpleQueue[tuple[Job, Future[Any]]] = queue.SimpleQueue()
@@ -74,15 +79,12 @@ class Workers:
             while kind is None and self._running:
                 self._running.remove(self._next_ended()[0])
         finally:
-            self._runner.close(bool(self._running) or self._is_broken)
+            # After an error, a worker may hold on to the data through the traceback.
+            self._runner.close(bool(kind or self._running or self._is_broken))
 
     def __len__(self) -> int:
         """The number of jobs whose outcomes are still to come."""
         return len(self._waiting) + len(self._suspects) + len(self._running)
-
-    @property
-    def capacity(self) -> int:
-        return self._runner.capacity
 
     def submit(self, job: Job) -> None:
         self._waiting.append(job)

@@ -2,26 +2,29 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import pickle
-import shutil
 import tempfile
 import threading
 import time
 import warnings
-from contextlib import suppress
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from joblib.externals.loky.backend import resource_tracker
 from sklearn import config_context, get_config
 
 from .. import parcels
 from ..fitting.fold import FitContext, Job, run_job
 from ..fitting.stores import FolderStore, Store
+from ..joblib_host import cloudpickle
+from .cleanup import ensure, remove
 
-_PREFIX = "newuoa-tune-"
+Source = str | FitContext  # a scratch folder with the data, or the data itself
 _opened: dict[str, FitContext] = {}  # in a worker, by folder
 
 
@@ -48,54 +51,37 @@ class ProcessSettings:
                 return run_job(context, job, store)
 
 
-class ScratchFolder:
-    """Holds the data and the shared steps for the processes of this machine.
-
-    joblib's resource tracker removes it if the search is killed.
-    """
-
-    def __init__(self, context: FitContext, parent: str | None = None) -> None:
-        pieces = parcels.pack(context)
-        parent = parent or os.environ.get("JOBLIB_TEMP_FOLDER")
-        if parent:
+def ship(context: FitContext, parent: str | None, cleanup: ExitStack) -> Source:
+    """Put the data in a scratch folder. Where there can be none, it goes with every job."""
+    pieces = parcels.pack(context)
+    if parent is not None:
+        with suppress(OSError):  # joblib needs no folder for small data, so it may be unusable
             os.makedirs(parent, exist_ok=True)
-        self.path = os.path.abspath(tempfile.mkdtemp(prefix=_PREFIX, dir=parent))
-        resource_tracker.register(self.path, "folder")
-        try:
-            parcels.write(Path(self.path, "context"), pieces)
-        except BaseException:
-            self.remove()
-            raise
-
-    def remove(self) -> None:
-        for _ in range(3):  # a worker that is being ended may still add a file
-            shutil.rmtree(self.path, ignore_errors=True)
-        if not os.path.exists(self.path):
-            resource_tracker.unregister(self.path, "folder")
-
-
-def packed(job: Job, settings: ProcessSettings) -> bytes:
-    return parcels.cloudpickle.dumps((job, settings))
-
-
-def run_packed(source: str | FitContext, order: bytes) -> bytes:
-    """Run a job on the data in a scratch folder, or on data that came with it."""
-    job, settings = pickle.loads(order)
-    store = FolderStore(source, settings.bound) if isinstance(source, str) else None
-    context = opened(source) if isinstance(source, str) else source
-    return parcels.cloudpickle.dumps(settings.run(context, job, store))
-
-
-def opened(folder: str) -> FitContext:
-    """The context in a scratch folder. joblib's workers live on, so it goes with the folder."""
-    if (context := _opened.get(folder)) is None:
-        context = _opened[folder] = parcels.read(Path(folder, "context"))
-        threading.Thread(target=_forget, args=[folder], daemon=True).start()
+            ensure(remove, folder := tempfile.mkdtemp(prefix="newuoa-tune-", dir=parent), cleanup)
+            Path(folder, "in-use").touch()  # never mapped, so even Windows deletes it at once
+            parcels.write(Path(folder, "context"), pieces)
+            return folder
     return context
 
 
+def run_packed(order: bytes, context: Any) -> bytes:
+    source, job, settings = pickle.loads(order)
+    return cloudpickle.dumps(loaded(source or context, job, settings)())
+
+
+def loaded(source: Source, job: Job, settings: ProcessSettings) -> Callable[[], Any]:
+    """The fit, ready to be made."""
+    if not isinstance(source, str):
+        return partial(settings.run, source, job, None)
+    if (context := _opened.get(source)) is None:
+        context = _opened[source] = parcels.read(Path(source, "context"))
+        threading.Thread(target=_forget, args=[source], daemon=True).start()
+    return partial(settings.run, context, job, FolderStore(source, settings.bound))
+
+
 def _forget(folder: str) -> None:
-    while os.path.exists(folder):
-        time.sleep(0.5)
-    with suppress(KeyError):
-        del _opened[folder]
+    """joblib's workers outlive the search, and must unmap its files before Windows deletes them."""
+    while os.path.exists(os.path.join(folder, "in-use")):
+        time.sleep(0.1)
+    _opened.pop(folder, None)
+    gc.collect()
