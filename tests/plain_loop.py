@@ -41,14 +41,47 @@ def flat_steps(model):
     return [step for _, step in model.steps[:-1]] + flat_steps(model.steps[-1][1])
 
 
-class ByHand(BaseEstimator):
-    """Fits a booster, or a pipeline that ends in one, so that it stops on rows set aside."""
+class OnCopies(BaseEstimator):
+    """Hands a model a new copy of X each time. scikit-learn would reuse an overwritten one."""
 
-    def __init__(self, model, scoring=None, groups=None):
-        self.model, self.scoring, self.groups = model, scoring, groups
+    _copy = staticmethod(copy.deepcopy)
+
+    def __init__(self, model):
+        self.model = model
 
     def __sklearn_tags__(self):
         return get_tags(self.model)
+
+    def fit(self, X, y, **arguments):
+        self.model_ = clone(self.model).fit(self._copy(X), y, **arguments)
+        return self
+
+    @property
+    def classes_(self):
+        return np.sort(self.model_.classes_)
+
+    def predict(self, X):
+        return self.model_.predict(self._copy(X))
+
+    def predict_proba(self, X):
+        return self.model_.predict_proba(self._copy(X))[:, np.argsort(self.model_.classes_)]
+
+    @available_if(lambda self: hasattr(self.model, "decision_function"))
+    def decision_function(self, X):
+        return self.model_.decision_function(self._copy(X))
+
+    def score(self, X, y, sample_weight=None):
+        given = {} if sample_weight is None else {"sample_weight": sample_weight}
+        return self.model_.score(self._copy(X), y, **given)
+
+
+class ByHand(OnCopies):
+    """Fits a booster, or a pipeline that ends in one, so that it stops on rows set aside."""
+
+    _copy = staticmethod(lambda X: X)
+
+    def __init__(self, model, scoring=None, groups=None):
+        self.model, self.scoring, self.groups = model, scoring, groups
 
     def fit(self, X, y, sample_weight=None, **prefixed):
         (weights,) = prefixed.values() or [sample_weight]
@@ -71,7 +104,6 @@ class ByHand(BaseEstimator):
             X_held = step.transform(X_held) if hasattr(step, "transform") else X_held
         given = {} if weights is None else {"sample_weight": weights}
         booster.fit(X, y, **given, **self._validation(booster, X_held, y_held, held_weights))
-        self.classes_ = np.sort(booster.classes_) if has_classes else None
         return self
 
     def _validation(self, booster, X, y, weights):
@@ -90,23 +122,11 @@ class ByHand(BaseEstimator):
         if library == "xgboost":
             booster.set_params(eval_metric=metrics[1])
             return {"eval_set": [(X, y)], "sample_weight_eval_set": [weights], "verbose": False}
-        metric = "AUC:use_weights=true" if metrics[2] == "AUC" and weights is not None else metrics[2]
+        metric = (
+            "AUC:use_weights=true" if metrics[2] == "AUC" and weights is not None else metrics[2]
+        )
         booster.set_params(**{"eval_metric": metric} if metric else {})
         return {"eval_set": pytest.importorskip("catboost").Pool(X, y, weight=weights)}
-
-    def predict(self, X):
-        return self.model_.predict(X)
-
-    def predict_proba(self, X):
-        return self.model_.predict_proba(X)[:, np.argsort(self.model_.classes_)]
-
-    @available_if(lambda self: hasattr(self.model, "decision_function"))
-    def decision_function(self, X):
-        return self.model_.decision_function(X)
-
-    def score(self, X, y, sample_weight=None):
-        given = {} if sample_weight is None else {"sample_weight": sample_weight}
-        return self.model_.score(X, y, **given)
 
 
 def stopping_by_hand(model, make):
@@ -130,6 +150,7 @@ def plain_scores(model, params, folds, data, arguments, stops_on=False, groups=N
         fresh.set_params(**clone(params, safe=False))
         if stops_on is not False:
             fresh = stopping_by_hand(fresh, lambda part, g=groups_here: _by_hand(part, stops_on, g))
+        fresh = fresh if get_config()["enable_metadata_routing"] else OnCopies(fresh)
         grid = GridSearchCV(fresh, {}, cv=[(train, test)], refit=False, **options)
         results = grid.fit(*data(), **arguments).cv_results_
         scores = {key: column[0] for key, column in results.items() if key.startswith("split0_")}

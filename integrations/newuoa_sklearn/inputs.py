@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import is_classifier
 from sklearn.model_selection import check_cv
-from sklearn.utils import check_random_state, indexable
+from sklearn.utils import _safe_indexing, check_random_state, indexable
 
 from newuoa_tune.space.feasibility import check_feasible
 from newuoa_tune.space.space import Params
@@ -43,7 +43,7 @@ def validate(search: Any, X: Any, y: Any, params: Params) -> Inputs:
     check_feasible(search.feasible)
     scoring.check_scoring(search.scoring, search.optimize)
     scorer, named_scorers = host.make_scorer(search)
-    X, y = indexable(X, y)
+    X, y = map(_sliceable, indexable(X, y))
     routed = host.route(search, X, params)
     cv = check_cv(search.cv, y, classifier=is_classifier(search.estimator))
 
@@ -71,3 +71,13 @@ def validate(search: Any, X: Any, y: Any, params: Params) -> Inputs:
         **{f"{p}.{n}": v for p, part in parts.items() for n, v in part.items() if v is not None},
     }
     return Inputs(X, y, routed, splits, split, scorer, *metrics, workers, int(seed), compared)
+
+
+def _sliceable(data: Any) -> Any:
+    """scikit-learn cannot take rows of an Arrow array, as ``frame["text"].values`` may give."""
+    try:
+        if hasattr(data, "to_numpy"):
+            _safe_indexing(data, np.arange(len(data))[:2])
+    except TypeError:
+        return np.asarray(data)
+    return data

@@ -258,7 +258,8 @@ def test_skops_stores_a_fitted_search(space, options):
     assert str(copy.summary()) == str(search.summary())
 
 
-def test_no_private_name_of_the_host_is_first_used_after_the_fits(monkeypatch):
-    for name in ("_format_results", "_select_best_index", "_check_refit_for_multimetric"):
-        monkeypatch.setattr(NewuoaSearchCV, name, None)
-    assert bowl_search(refit=lambda results: 1).fit(ROWS).best_index_ == 1
+def test_a_refit_function_that_raises_costs_no_result():
+    search = bowl_search(refit=lambda results: results["no such column"])
+    with pytest.raises(KeyError, match="no such column"):
+        search.fit(ROWS)
+    assert_same_results(search, bowl_search().fit(ROWS))

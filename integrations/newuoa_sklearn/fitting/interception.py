@@ -46,7 +46,8 @@ def intercepted(model: Any, fit: Fit, outcome: Any = None) -> Any:
     def method(self: Any, X: Any, y: Any = None, *positional: Any, **arguments: Any) -> Any:
         plain = released(self)[0]
         names = list(inspect.signature(plain.fit).parameters)[2:]
-        outcome = fit(plain, X, y, arguments | dict(zip(names, positional, strict=False)))
+        arguments |= zip(names, positional, strict=False)
+        outcome = self._intercepting_fit(plain, X, y, arguments)
         vars(self).update(vars(plain), **{_OUTCOME: outcome})
         return self
 
@@ -60,6 +61,11 @@ def released(model: Intercepted) -> tuple[Any, Any]:
     """The estimator in its own class again, and what its last fit returned, if it had one."""
     plain = _recast(model, model._plain_class)
     return plain, vars(plain).pop(_OUTCOME, None)
+
+
+def retire(model: Intercepted) -> None:
+    """Only a full collection frees a class, so it must not keep the rows that its `fit` holds."""
+    del type(model)._intercepting_fit
 
 
 def _recast(model: Any, kind: type) -> Any:

@@ -26,7 +26,7 @@ from ..early_stopping.booster_fit import fit_validated
 from ..early_stopping.holdout import choose_validation_rows
 from ..early_stopping.stopping import Stopping, stopping_boosters
 from ..estimators import last_step, unprefixed
-from .interception import Intercepted, intercepted, released
+from .interception import Intercepted, intercepted, released, retire
 from .rows import FitRows
 
 Train = Callable[[Any, Rows, Any], None]
@@ -89,11 +89,12 @@ def _fit(model: Any, rows: FitRows, share: Share | None, train: Train | None = N
             last, Rows(X, y, arguments), None if X_held is None else _prepared(model, rows, X_held)
         )
 
-    estimators.replace_last_step(model, intercepted(last_step(model), fit_last))
+    estimators.replace_last_step(model, last := intercepted(last_step(model), fit_last))
     try:
         model.fit(X, y, **rows.training_arguments)
     finally:
         estimators.replace_last_step(model, released(last_step(model))[0])
+        retire(last)
 
 
 def _train_plainly(model: Any, rows: Rows, X_held: Any) -> None:

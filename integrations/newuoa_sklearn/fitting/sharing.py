@@ -114,14 +114,12 @@ class SharedFit:
         shared = self._fetch(count)
         # A wait for another worker that was fitting the steps saves nothing.
         self.saved_time = max(shared.seconds - (time.perf_counter() - start), 0.0)
+        rest = self._leading[count:]
         with shared.opened(_Declined) as data:
-            own, (X, y, X_held) = _fit_steps(self._leading[count:], *data)
+            own, (X, y, X_held) = _fit_steps(rest, *data)
             train(last.estimator, Rows(X, y, dict(last.arguments["fit"])), X_held)
         if (X_test := shared.X_test) is not None:
-            self.last_rows = (
-                last.estimator,
-                lambda: _transformed(self._leading[count:], own, X_test.copy().load()),
-            )
+            self.last_rows = last.estimator, lambda: _transformed(rest, own, X_test.copy().load())
         if self._needs_steps or X_test is None:
             taken = [step for snapshot in shared.steps for step in snapshot.copy().load()]
             for step, fitted in zip(self._leading, taken + own, strict=True):

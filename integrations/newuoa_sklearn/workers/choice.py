@@ -76,7 +76,7 @@ def open_workers(
     """`suspects` are the numbers of the candidates that may have killed an earlier run."""
     backend, count = Backend(options.n_jobs), options.count
     if options.fit_timeout is not None:
-        return Workers(IsolatedRunner(context, backend, count, options.fit_timeout), context)
+        return Workers(IsolatedRunner(context, backend, count), context)
     if backend.is_dask and options.n_jobs != 1:  # even with one worker left
         return Workers(DaskRunner(context, backend, count), context)
     runner: Runner = InlineRunner(context, 1)
@@ -113,7 +113,7 @@ class _SuspectIsolator(Runner):
         cause = "An earlier run from this checkpoint was killed, perhaps by a fit"
         if not multiprocessing.current_process().daemon:
             with suppress(Exception):  # pickling can fail in any way
-                self._isolated = IsolatedRunner(self._context, self._backend, self.count, None)
+                self._isolated = IsolatedRunner(self._context, self._backend, self.count)
                 self._cleanup.callback(self._isolated.close, True)
         if self._isolated is None:
             warn(

@@ -27,20 +27,18 @@ _POLL = 0.2  # seconds; a process that a fit has forked may keep a dead worker's
 
 
 class IsolatedRunner(Runner):
-    """Processes of the search's own, which end with it. The timeout holds for fits on folds."""
+    """Processes of the search's own, which end with it. A job's timeout holds only here."""
 
-    def __init__(
-        self, context: FitContext, backend: Backend, count: int, timeout: float | None
-    ) -> None:
+    def __init__(self, context: FitContext, backend: Backend, count: int) -> None:
         super().__init__(context, count)
         self._source = ship(context, backend.temp_folder, self._cleanup)
         self._processes = [_Process(*backend.worker_setup(count)) for _ in range(count)]
-        self._idle, self._timeout = list(self._processes), timeout
+        self._idle = list(self._processes)
         self._threads = ThreadPoolExecutor(count)
 
     def start(self, job: Job) -> Future[Any]:
         order = cloudpickle.dumps((self._source, job, self._settings))
-        return self._threads.submit(self._run, order, None if job.fold is None else self._timeout)
+        return self._threads.submit(self._run, order, job.timeout)
 
     def _run(self, order: bytes, timeout: float | None) -> Any:
         process = self._idle.pop()

@@ -2,8 +2,9 @@
 
 import datetime
 import itertools
+import json
 import warnings
-from dataclasses import replace
+import zlib
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,6 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.tree import DecisionTreeClassifier
 
-from newuoa_sklearn.checkpoint.fingerprint import Fingerprint
-from newuoa_sklearn.spaces import ready
 from newuoa_tune import Integer, NewuoaSearchCV, Real
 
 COLUMNS = {
@@ -36,13 +35,16 @@ COLUMNS = {
 
 @pytest.mark.parametrize("as_index", [False, True])
 @pytest.mark.parametrize("kind", COLUMNS)
-def test_a_change_in_any_type_of_column_is_noticed(kind, as_index):
-    def fingerprint(year):
+def test_a_change_in_any_type_of_column_is_noticed(kind, as_index, path):
+    def fit(year):
         frame = pd.DataFrame({"when": COLUMNS[kind](year), "size": 1})
-        return Fingerprint.of({"data.X": frame.set_index("when") if as_index else frame}, 3)
+        search = bowl_search(n_iter=1, scoring=lambda model, X, y=None: 0, checkpoint=path)
+        search.fit(frame.set_index("when") if as_index else frame)
 
-    assert fingerprint(2020).differences(fingerprint(2023))
-    assert not fingerprint(2020).differences(fingerprint(2020))
+    fit(2020)
+    fit(2020)
+    with pytest.raises(ValueError, match=r"differs in data\.X"):
+        fit(2023)
 
 
 class Remembering(Bowl):
@@ -102,21 +104,25 @@ def test_a_tag_stands_for_nothing_else(change, X, message, path):
     assert "checkpoint_tag" not in str(caught.value)
 
 
-def test_an_automatic_space_outlives_a_change_of_its_ranges(path, monkeypatch):
+@pytest.mark.parametrize("kept", [0, 4])
+def test_an_automatic_space_and_its_start_are_those_of_the_file(kept, path):
+    """The file is edited to be that of a release with other ranges and another start."""
+
     def search(**options):
         tree = DecisionTreeClassifier(random_state=0)
         return NewuoaSearchCV(tree, cv=2, random_state=0, **options).fit(*IRIS)
 
-    unbroken, made = search(n_iter=8), ready.ready_made
-    search(n_iter=4, checkpoint=path)
-
-    def later_release(site, recorded):
-        found = made(site, recorded)
-        return found if recorded else replace(found, space={"min_samples_leaf": Integer(1, 3)})
-
-    monkeypatch.setattr("newuoa_sklearn.problem.ready_made", later_release)
-    assert search(n_iter=2).space_ != unbroken.space_
-    assert_same_results(search(n_iter=8, checkpoint=path), unbroken)
+    space = {"min_samples_leaf": Integer(1, 30)}
+    search(space=space, n_iter=4, checkpoint=path)
+    header, *lines = path.read_text().splitlines(keepends=True)
+    header = {key: value for key, value in json.loads(header).items() if key != "check"}
+    header["auto_space"] = {"min_samples_leaf": ["integer", 1, 30, False]}
+    header["starts"] = [{"subspace": 0, "params": {"min_samples_leaf": 29}}]
+    header["check"] = zlib.crc32(json.dumps(header, sort_keys=True).encode())
+    path.write_text("".join([json.dumps(header), "\n", *lines[:kept]]))
+    assert search(n_iter=8, checkpoint=path).space_ == space != search(n_iter=1).space_
+    records = map(json.loads, path.read_text().splitlines()[1:])
+    assert [r["params"] for r in records if r["untouched"]] == [{"min_samples_leaf": 29}]
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -1,23 +1,41 @@
 """share_steps saves fits of a pipeline's leading steps, and changes no score."""
 
 import os
+import sys
 import tempfile
+import time
+import tracemalloc
+import warnings
+from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
+from awkward_parts import (
+    LABELS,
+    EditsLists,
+    Jitters,
+    KeepsItsOutput,
+    Overwrites,
+    Remembers,
+    ReusesABuffer,
+    ToLists,
+)
 from joblib import parallel_config
 from search_support import Counted, assert_same_results
 from sklearn import config_context
-from sklearn.compose import make_column_transformer
+from sklearn.compose import ColumnTransformer, make_column_transformer
 from sklearn.datasets import make_classification
 from sklearn.decomposition import PCA
+from sklearn.exceptions import DataConversionWarning
 from sklearn.feature_extraction.text import TfidfVectorizer
 from sklearn.linear_model import LogisticRegression, RidgeClassifier
 from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler, TargetEncoder
 
+from newuoa_sklearn.fitting.stores import FolderStore, MemoryStore
 from newuoa_tune import NewuoaSearchCV, Real
 
 X, Y = make_classification(120, 6, random_state=0)
@@ -204,3 +222,103 @@ def test_a_step_that_fails_costs_only_the_candidates_that_have_it():
 
 def _means(search):
     return search.cv_results_["mean_test_score"]
+
+
+@pytest.mark.parametrize("name", ["weight [kg]", "_first", "a[0]"])
+def test_a_step_may_have_any_name(name):
+    model = pipeline(ColumnTransformer([(name, PCA(), slice(0, 6))]))
+    search = assert_as_without_sharing(model, {f"step0__{name}__n_components": [1, 2, 5]})
+    assert len(set(search.cv_results_["mean_test_score"])) == 3
+
+
+@pytest.mark.parametrize(
+    "features",
+    [{}, {"return_train_score": True}, {"scoring": ["accuracy", "roc_auc"], "refit": "roc_auc"}],
+)
+@pytest.mark.parametrize(
+    ("steps", "space"),
+    [
+        ((ToLists(), EditsLists()), {"step1__size": [1, 2]}),
+        ((Remembers(),), {}),
+        ((Jitters(), StandardScaler()), {"step1__with_std": [True, False]}),
+        ((KeepsItsOutput(), Overwrites()), {"step1__size": [1, 2]}),
+        ((KeepsItsOutput(), Overwrites()), {"step1__size": Real(1, 2)}),
+        ((ReusesABuffer(),), {}),
+    ],
+    ids=["lists", "remembers", "jitters", "kept", "kept, unshared", "buffer"],
+)
+def test_steps_may_keep_state_and_edit_their_input(steps, space, features):
+    assert_as_without_sharing(pipeline(*steps), C | space, **features)
+
+
+def test_a_step_that_changes_is_still_fitted_once(tmp_path):
+    step = Counted(tmp_path / "log")
+    search_of(pipeline(step, Remembers()), refit=False).fit(X, Y)
+    assert step.calls()["fit 80"] == 3
+
+
+def test_the_users_lists_are_not_edited():
+    rows = X.tolist()
+    assert_same_results(*(search_of(pipeline(EditsLists())).fit(r, Y) for r in (rows, rows)))
+    assert rows == X.tolist()
+
+
+class FirstColumns(Counted):
+    """Its output and its state are both views of an array of 8 MB."""
+
+    def transform(self, X):
+        wide = np.zeros((len(X), 10**6 // len(X)))
+        wide[:, :6] = X
+        return wide[:, :6]
+
+    def fit(self, X, y=None):
+        self.row_ = self.transform(X)[0]
+        return self
+
+
+def test_a_view_does_not_keep_its_array_alive():
+    search = search_of(pipeline(FirstColumns(None)), C | {"step0__power": [1, 2, 3]}, refit=False)
+    tracemalloc.start()
+    try:
+        search.fit(X, Y)
+        assert tracemalloc.get_traced_memory()[1] < 45e6  # nine entries would keep 216 MB
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("container", LABELS)
+def test_steps_are_shared_whatever_holds_the_labels(container, tmp_path):
+    step, y = Counted(tmp_path / "log"), LABELS[container](np.array(["no", "yes"])[Y])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataConversionWarning)
+        search_of(pipeline(step), refit=False).fit(X, y)
+    assert step.calls()["fit 80"] == 3
+
+
+def test_a_wait_for_a_shared_step_saves_no_time(monkeypatch):
+    """Here every fit waits ten seconds for a step that another has made in ten."""
+    clock, fetch = [0.0], MemoryStore.fetch
+
+    def waiting(self, key, make):
+        clock[0] += 10
+        return replace(fetch(self, key, make), seconds=10)
+
+    monkeypatch.setattr(time, "perf_counter", lambda: clock[0])
+    monkeypatch.setattr(MemoryStore, "fetch", waiting)
+    assert "saved" not in str(search_of(pipeline(StandardScaler())).fit(X, Y).summary())
+
+
+def test_the_store_takes_turns_on_windows(tmp_path, monkeypatch):
+    attempts = []
+
+    def locking(descriptor, mode, size):
+        attempts.append(mode)
+        if len(attempts) == 1:
+            raise PermissionError
+
+    monkeypatch.setitem(
+        sys.modules, "msvcrt", SimpleNamespace(locking=locking, LK_NBLCK="lock", LK_UNLCK="unlock")
+    )
+    monkeypatch.setattr("newuoa_sklearn.locks.sys", SimpleNamespace(platform="win32"))
+    assert FolderStore(tmp_path, 0).fetch("key", lambda: list(attempts)) == ["lock", "lock"]
+    assert attempts[-1] == "unlock"

@@ -11,7 +11,6 @@ from sklearn.neural_network import MLPRegressor
 from sklearn.pipeline import make_pipeline
 
 from newuoa_sklearn.spaces.costs import estimated_cost
-from newuoa_sklearn.steering import pricing
 from newuoa_tune import Integer, NewuoaSearchCV, Real
 
 
@@ -26,9 +25,9 @@ class IdleForest(RandomForestRegressor):
         return -((self.ccp_alpha - 0.3) ** 2) - 0.02 / self.n_estimators + 0.01 * rng.normal()
 
 
-def forest_search(seed, **options):
+def forest_search(seed, kind=IdleForest, **options):
     space = {"n_estimators": Integer(10, 2000, log=True), "ccp_alpha": Real(0, 1)}
-    search = NewuoaSearchCV(IdleForest(), space, n_iter=24, random_state=seed, **options)
+    search = NewuoaSearchCV(kind(), space, n_iter=24, random_state=seed, **options)
     return search.fit(ROWS, ROWS[:, 0])
 
 
@@ -100,14 +99,19 @@ def test_a_boosters_estimate_grows_with_its_rounds_and_depth(library):
     assert np.all(np.diff(costs) > 0)
 
 
-def test_a_leap_in_cost_gives_way_to_a_cheaper_proposal(monkeypatch):
-    def trees():
-        return sum(forest_search(s).cv_results_["param_n_estimators"].sum() for s in range(4))
+class SteadyForest(IdleForest):
+    """Its folds agree, so there is no noise for which a cheaper setting could be preferred."""
 
-    monkeypatch.setattr(pricing, "_PRICE", 0)
-    doubted = trees()
-    monkeypatch.setattr(pricing, "_LEAP", np.inf)
-    assert doubted < 0.8 * trees()
+    def score(self, X, y=None):
+        return -((self.ccp_alpha - 0.3) ** 2)
+
+
+def test_a_leap_in_cost_gives_way_to_a_cheaper_proposal():
+    def trees(**options):
+        searches = (forest_search(seed, SteadyForest, **options) for seed in range(6))
+        return sum(search.cv_results_["param_n_estimators"].sum() for search in searches)
+
+    assert trees() < 0.8 * trees(prefer_fast=False)
 
 
 def test_initial_points_are_tried_whatever_they_cost():

@@ -13,7 +13,6 @@ from search_support import (
     assert_same_results,
     bowl_search,
     failures,
-    losses,
 )
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import FitFailedWarning
@@ -77,10 +76,23 @@ def test_the_results_show_what_ran(fits):
 LEADER, RIVAL = [10, 20, 30, 40, 50], [7, 19, 27, 39, 48]  # differences that deviate by 1
 
 
-def test_the_tuner_is_told_the_lag_and_not_the_difficulty_of_the_fold():
+@pytest.fixture
+def told(monkeypatch):
+    """The loss and the standard error that a tuner gets for each candidate."""
+    calls, tell = [], Tuner.tell
+
+    def watched(self, params, loss, stderr):
+        calls.append((loss, stderr))
+        tell(self, params, loss, stderr)
+
+    monkeypatch.setattr(Tuner, "tell", watched)
+    return calls
+
+
+def test_the_tuner_is_told_the_lag_and_not_the_difficulty_of_the_fold(told):
     search = table_search(LEADER, RIVAL, *[np.subtract(LEADER, 0.5)] * 5)
     assert list(search.cv_results_["n_folds"]) == [5, 5, 1, 1, 1, 1, 1]
-    assert list(losses(search)) == [-30, -28, *[-29.5] * 5]
+    assert [loss for loss, _ in told] == [-30, -28, *[-29.5] * 5]
     assert list(search.cv_results_["mean_test_score"]) == [30, 28, *[29.5] * 5]
     assert list(search.cv_results_["rank_test_score"]) == [1, 2, 3, 3, 3, 3, 3]
     assert sorted(np.isfinite(folds_of(search)[2:]).argmax(axis=1)) == [0, 1, 2, 3, 4]
@@ -98,11 +110,10 @@ def test_small_folds_and_folds_with_ties_get_a_wider_margin(size, rival, lag, fo
     assert search.cv_results_["n_folds"][2] == folds
 
 
-def test_the_tuner_is_told_how_rough_an_estimate_is(monkeypatch):
-    told = []
-    monkeypatch.setattr(Tuner, "tell", lambda self, params, loss, stderr: told.append(stderr))
+def test_the_tuner_is_told_how_rough_an_estimate_is(told):
     table_search(LEADER, RIVAL, np.subtract(LEADER, 3), np.subtract(LEADER, 0.15), RIVAL)
-    assert told[:4] == [None, None, pytest.approx(0.8**0.5), pytest.approx(0.3**0.5)]
+    errors = [stderr for _, stderr in told[:4]]
+    assert errors == [None, None, pytest.approx(0.8**0.5), pytest.approx(0.3**0.5)]
 
 
 def test_a_twin_of_the_leader_does_not_pass_for_the_absence_of_noise():
