@@ -80,7 +80,8 @@ class NewuoaSearchCV(PredictingSearch):
         Stop when this many candidates in a row have not beaten the best score.
     checkpoint : str or path, default=None
         A JSON Lines file to which each finished candidate is appended. If it exists, the search
-        resumes from it. A file from a different search is refused.
+        resumes from it, and checks by one fit that its scores still hold. A file from a different
+        search is refused.
     race : bool, default=False
         Drop a candidate that trails the leader on its first folds. This saves about half of the
         fits, and may lose a narrow winner.

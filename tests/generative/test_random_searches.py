@@ -86,7 +86,8 @@ class Case:
                 self.family, kind, n_estimators=12, max_depth=2
             )
         self.prefix, self.wrapper, self.has_resampler = "", "", False
-        for layer in rng.choice(["p", "p", "p", "pp", "wp", "pw", "w", ""]):
+        self.layers = rng.choice(["p", "p", "p", "pp", "wp", "pw", "w", ""])  # from the inside
+        for layer in self.layers:
             if layer == "p":
                 model, more, prefix = self._pipeline(model)
             else:
@@ -125,7 +126,8 @@ class Case:
         rng.shuffle(names)
         scoring = rng.choice([None, names[0], names[0], names, own_scorer])
         self.stops_on = names[0] if scoring in (names, names[0]) else None
-        takes_weights = not (self.has_resampler or (self.wrapper and self.classes))
+        wraps_pipeline = self.layers == "pw"
+        takes_weights = not (self.has_resampler or (self.wrapper and (self.classes or wraps_pipeline)))
         if rng.random() < 0.3 and takes_weights:
             self.arguments[f"{self.prefix}sample_weight"] = rng.choice([np.array, list])(
                 self.weights

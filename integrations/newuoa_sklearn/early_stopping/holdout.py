@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 from scipy.stats import spearmanr
 from sklearn.base import is_classifier
 
@@ -27,7 +28,7 @@ def has_time_order(splits: Sequence[Split], y: Any, model: Any) -> bool:
     folds = [(row_numbers(train), row_numbers(test)) for train, test in splits]
     if not all(train.max(initial=-1) < test.min(initial=sys.maxsize) for train, test in folds):
         return False
-    if len(splits) > 1 or y is None:
+    if len(splits) > 1 or sparse.issparse(y):
         return True
     target = np.asarray(y).reshape(len(y), -1)[np.sort(folds[0][0]), 0]
     if not is_classifier(model):

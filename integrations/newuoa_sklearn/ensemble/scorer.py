@@ -69,8 +69,8 @@ class PredictionScorer:
 
     def on(self, rows: Any) -> PredictionScorer:
         """The scorer of some rows. A standard one is spared a copy of X, which it never reads."""
-        is_blind = host.is_standard(self.scorer)
-        X = np.empty((len(rows), 0)) if is_blind else _safe_indexing(self.X, rows)
+        needs_no_rows = host.is_standard(self.scorer)
+        X = np.empty((len(rows), 0)) if needs_no_rows else _safe_indexing(self.X, rows)
         arguments = host.argument_rows(self.X, self.arguments, rows)
         return PredictionScorer(
             self.scorer, self.metric, X, _safe_indexing(self.y, rows), arguments, self.classes

@@ -76,19 +76,17 @@ class Job:
 def run_job(context: FitContext, job: Job, store: Store | None) -> Fold:
     model = configured(context.estimator, job.params)
     restore_threads = limit_threads(model, job.threads)
-    stopping = context.stopping and replace(
-        context.stopping, findings=job.findings, fixed=job.fixed
-    )
+    if stopping := context.stopping:
+        stopping = replace(stopping, findings=job.findings, fixed=job.fixed)
     if job.tuned is None or job.task.is_observed:
         store = None
     if job.fold is not None:
         return _fit_fold(context, job, model, stopping, store)
     X, y, routed = context.X, context.y, context.arguments
     share = SharedFit(store, job.tuned or {}, "all rows", None, True) if store else None
+    rows = FitRows(partial(private_copy, X), y, routed.fit)
     with job.task.running(X, y, routed.hooks), job.task.lent_to(model):
-        boosters = fit_model(
-            model, FitRows(partial(private_copy, X), y, routed.fit), stopping, share
-        )
+        boosters = fit_model(model, rows, stopping, share)
     restore_threads()
     return Fold(None, None, 0.0, 0.0, None, fitted=True, boosters=boosters, model=model)
 
@@ -105,15 +103,10 @@ def _fit_fold(
     y_train, y_test = (
         None if context.y is None else _safe_indexing(context.y, r) for r in (train, test)
     )
-    # Routed metadata of a pipeline's score may be meant for any of its steps.
-    needs_model = not host.is_standard(context.scorer) or bool(
-        routed.score and _routes(context.scorer)
-    )
+    needs_model, name = _scorer_needs_the_model(context), f"fold {job.fold}"
     prepares_test = X_test if context.responses or not needs_model else None
     needs_steps = needs_model or context.return_train_score
-    share = store and SharedFit(
-        store, job.tuned or {}, f"fold {job.fold}", prepares_test, needs_steps
-    )
+    share = store and SharedFit(store, job.tuned or {}, name, prepares_test, needs_steps)
     rows = FitRows(X_train, y_train, host.argument_rows(X, routed.fit, train))
     hooks = {hook: host.argument_rows(X, params, train) for hook, params in routed.hooks.items()}
     with (
@@ -158,8 +151,12 @@ def _draws() -> tuple[int, int]:
     return key[0], position
 
 
-def _routes(scorer: Any) -> bool:
-    return get_config()["enable_metadata_routing"] and host.uses_own_score(scorer)
+def _scorer_needs_the_model(context: FitContext) -> bool:
+    """And not only its predictions. Routed metadata of a pipeline's score may be for any step."""
+    is_routed = get_config()["enable_metadata_routing"] and bool(context.arguments.score)
+    return not host.is_standard(context.scorer) or (
+        is_routed and host.uses_own_score(context.scorer)
+    )
 
 
 def _prediction(responses: Responses | None, answers: CachedPredictions) -> Prediction | None:

@@ -85,9 +85,8 @@ def _fit(model: Any, rows: FitRows, share: Share | None, train: Train | None = N
         return
 
     def fit_last(last: Any, X: Any, y: Any, arguments: Params) -> None:
-        train(
-            last, Rows(X, y, arguments), None if X_held is None else _prepared(model, rows, X_held)
-        )
+        held = None if X_held is None else _prepared(model, rows, X_held)
+        train(last, Rows(X, y, arguments), held)
 
     estimators.replace_last_step(model, last := intercepted(last_step(model), fit_last))
     try:
@@ -124,11 +123,9 @@ class _BoosterFit:
             _fit(model, rows, self._share)
         elif not self._validates_itself(model, rows):
             self._fit_validated(model, rows)
-        booster = last_step(model)
-        rounds = trainer.best_rounds(booster, given)
-        return (
-            Boosted(rounds, trainer.resolved_settings(booster), self._findings) if rounds else None
-        )
+        if not (rounds := trainer.best_rounds(booster := last_step(model), given)):
+            return None
+        return Boosted(rounds, trainer.resolved_settings(booster), self._findings)
 
     def _train_fixed(self, limits: Limits, booster: Any, rows: Rows, X_held: Any) -> None:
         self._trainer.train(booster, PreparedRows(rows), limits)

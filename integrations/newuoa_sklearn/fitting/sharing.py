@@ -11,7 +11,8 @@ import math
 import time
 import zlib
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 from sklearn.utils.validation import check_memory
@@ -118,42 +119,53 @@ class SharedFit:
         with shared.opened(_Declined) as data:
             own, (X, y, X_held) = _fit_steps(rest, *data)
             train(last.estimator, Rows(X, y, dict(last.arguments["fit"])), X_held)
-        if (X_test := shared.X_test) is not None:
-            self.last_rows = last.estimator, lambda: _transformed(rest, own, X_test.copy().load())
-        if self._needs_steps or X_test is None:
-            taken = [step for snapshot in shared.steps for step in snapshot.copy().load()]
+        if self._needs_steps or shared.X_test is None:
+            try:
+                taken = [step for snapshot in shared.steps for step in snapshot.copy().load()]
+            except Exception as error:
+                raise _Declined from error
             for step, fitted in zip(self._leading, taken + own, strict=True):
                 if not step.is_skipped:
                     estimators.replace_part(step.owner, step.path[-1], fitted)
+        if (X_test := shared.X_test) is not None:
+            self.last_rows = last.estimator, lambda: _transformed(rest, own, X_test.copy().load())
 
     def _fetch(self, count: int) -> SharedRows:
-        return self._store.fetch(self._keys[count], lambda: self._make(count))
+        if (shared := self._store.fetch(self._keys[count], partial(self._make, count))) is None:
+            raise _Declined
+        return shared
 
-    def _make(self, count: int) -> SharedRows:
-        """Fit the steps that follow the last result which is kept."""
+    def _make(self, count: int) -> SharedRows | None:
+        """Fit the steps after the last result that is kept. None spares later fits the attempt."""
         done = max((other for other in self._keys if other < count), default=0)
-        before, steps = self._fetch(done) if done else None, self._leading[done:count]
-        start = time.perf_counter()
-        if before is None:
-            fitted, data = _fit_steps(steps, *self._rows.cut())
-        else:
-            with before.opened(_Declined) as data:
+        with suppress(_Declined):
+            before, steps = self._fetch(done) if done else None, self._leading[done:count]
+            start = time.perf_counter()
+            with before.opened(_Declined) if before else nullcontext(self._rows.cut()) as data:
                 fitted, data = _fit_steps(steps, *data)
-        try:
-            state, output = Snapshot.of(fitted), Snapshot.of(data)
-            is_kept = state.overlaps(output) or bool(before and before.is_kept_by_steps)
-            state, output, X_test = state.copy(), output.copy(), None
-        except Exception as error:  # pickling can fail in any way
-            raise _Declined from error
+            try:
+                state, output = Snapshot.of(fitted), Snapshot.of(data)
+                is_kept = state.overlaps(output) or bool(before and before.is_kept_by_steps)
+                state, output = state.copy(), output.copy()
+                output.load()
+            except Exception as error:  # pickling can fail in any way
+                raise _Declined from error
+            X_test = self._test_rows(before, steps, fitted, state)
+            seconds = time.perf_counter() - start + (before.seconds if before else 0.0)
+            states = *(before.steps if before else ()), state
+            return SharedRows(states, output, X_test, is_kept, seconds)
+        return None
+
+    def _test_rows(
+        self, before: SharedRows | None, steps: list[Step], fitted: list[Any], state: Snapshot
+    ) -> Snapshot | None:
+        """None if preparing them changes a step: each fit must then see that for itself."""
         with suppress(Exception):  # scoring the whole pipeline will fail in the same way
             if self._X_test and (before is None or before.X_test):
                 X = before.X_test.copy().load() if before and before.X_test else self._X_test()
                 tested = Snapshot.of(_transformed(steps, fitted, X)).copy()
-                X_test = tested if Snapshot.of(fitted).equals(state) else None
-        seconds = time.perf_counter() - start + (before.seconds if before else 0.0)
-        return SharedRows(
-            (*(before.steps if before else ()), state), output, X_test, is_kept, seconds
-        )
+                return tested if Snapshot.of(fitted).equals(state) else None
+        return None
 
 
 def _fit_steps(steps: Sequence[Step], X: Any, y: Any, X_held: Any) -> tuple[list[Any], Any]:

@@ -48,8 +48,12 @@ class SharedRows:
             raise error
 
 
+Make = Callable[[], SharedRows | None]
+"""None stands for steps that cannot be shared, and is kept like any entry."""
+
+
 class Store(Protocol):
-    def fetch(self, key: str, make: Callable[[], SharedRows]) -> SharedRows:
+    def fetch(self, key: str, make: Make) -> SharedRows | None:
         """The entry for a key, with `rows` of the caller's own. Callers with one key take turns."""
 
 
@@ -57,22 +61,23 @@ class MemoryStore:
     """For the threads of one process. `bound` is in bytes."""
 
     def __init__(self, bound: float) -> None:
-        self._room, self._entries = bound, dict[str, SharedRows]()
+        self._room, self._entries = bound, dict[str, SharedRows | None]()
         self._lock, self._turns = threading.Lock(), defaultdict[str, Any](threading.Lock)
         self._refused: set[str] = set()
 
-    def fetch(self, key: str, make: Callable[[], SharedRows]) -> SharedRows:
+    def fetch(self, key: str, make: Make) -> SharedRows | None:
         with self._lock:
             turn = self._turns[key]
         with turn:
             if key not in self._entries and key not in self._refused:
                 made = make()
-                if not self._takes(made.size):
+                if made and not self._takes(made.size):
                     self._refused.add(key)
                     return made
                 self._entries[key] = made
-        entry = self._entries.get(key)
-        return replace(entry, rows=entry.rows.copy()) if entry else make()
+        if key not in self._entries:
+            return make()
+        return (entry := self._entries[key]) and replace(entry, rows=entry.rows.copy())
 
     def _takes(self, size: int) -> bool:
         with self._lock:
@@ -87,7 +92,7 @@ class FolderStore:
     def __init__(self, folder: str, bound: float) -> None:
         self._folder, self._bound = Path(folder), bound
 
-    def fetch(self, key: str, make: Callable[[], SharedRows]) -> SharedRows:
+    def fetch(self, key: str, make: Make) -> SharedRows | None:
         path = self._folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.steps"
         refusal = path.with_suffix(".refused")
         with _turn(path.with_suffix(".lock")):
@@ -102,7 +107,7 @@ class FolderStore:
         except Exception:
             return make()
 
-    def _write(self, path: Path, made: SharedRows) -> None:
+    def _write(self, path: Path, made: SharedRows | None) -> None:
         pieces = parcels.pack(made)
         with _turn(self._folder / "size.lock"):
             used = sum(other.stat().st_size for other in self._folder.glob("*.steps"))

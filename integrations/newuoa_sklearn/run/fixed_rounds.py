@@ -10,8 +10,9 @@ from statistics import fmean, median_low
 from ..candidates import Boosted, Candidate, Fold, row_numbers
 from ..early_stopping.holdout import SHARE
 from ..early_stopping.stopping import FixedRounds, stopping_boosters
-from ..estimators import configured
+from ..estimators import configured, unprefixed
 from ..fitting.fold import Job
+from ..host import count_rows
 from ..problem import Problem
 
 _MOST_GROWTH = 1.5  # of the rounds, from the folds to all rows
@@ -24,19 +25,18 @@ def fixed_jobs(
 ) -> list[Job] | None:
     """Jobs that train on all rows without stopping early, or None if no booster stops."""
     context, jobs = problem.context, []
+    given = unprefixed(context.arguments.fit)
     # The refit has more rows, so it can train for more rounds before it overfits.
     trained = (1 - SHARE) * fmean(row_numbers(train).size for train, _ in context.splits)
+    growth = min(math.sqrt(count_rows(context.X) / trained), _MOST_GROWTH)
     for candidate in candidates:
         job, fixed = problem.job(candidate), dict[str, dict[int | None, Boosted]]()
         by_fold = [fold.boosters for fold in candidate.fits if fold.boosters]
-        boosters = stopping_boosters(
-            configured(context.estimator, job.params), context.arguments.fit
-        )
-        if not by_fold and any(t.needs_validation_rows(b, {}) for t, b in boosters):
+        boosters = stopping_boosters(configured(context.estimator, job.params), given)
+        if not by_fold and any(t.needs_validation_rows(b, given) for t, b in boosters):
             raise ValueError("the checkpoint, which an earlier release began, does not hold it")
         prefixes = dict.fromkeys(prefix for each in by_fold for prefix in each)
         copies = {p: [each[p] for each in by_fold if p in each] for p in prefixes}
-        growth = min(math.sqrt(len(context.y) / trained), _MOST_GROWTH) if copies else 1
         for prefix, folds in copies.items():
             fixed[prefix] = {None: _combined([b for fold in folds for b in fold], growth)}
         if any(len(folds[0]) > 1 for folds in copies.values()):

@@ -46,7 +46,7 @@ class Run:
         for candidate in state.candidates:
             if candidate.number < problem.n_iter:
                 self._standings.add(candidate)
-        fits = (fold for candidate in self._standings.candidates for fold in candidate.fits)
+        fits = (fold for c in (state.baseline, *state.candidates) if c for fold in c.fits)
         self._findings = dict(finding for fold in fits for finding in fold.findings)
         self._new_scheduler = partial(Scheduler, budget=budget, findings=self._findings)
         size = problem.ensemble_size
@@ -128,22 +128,20 @@ class Run:
     def _score_baseline(self, scheduler: Scheduler, root: Task) -> Candidate:
         """Fit the estimator as it is, apart from the candidates."""
         with root.child("baseline", len(self._folds[0]), in_order=False).running() as task:
-            job = self._problem.job(_BASELINE)
-            (ended,) = scheduler.score(
-                [Evaluation(job, self._folds, lambda: task.child(FOLD_TASK))]
-            )
+            job, new_task = self._problem.job(_BASELINE), partial(task.child, FOLD_TASK)
+            (ended,) = scheduler.score([Evaluation(job, self._folds, new_task)])
         folds = take_predictions(list(map(ended.folds.get, self._folds[0])))[0]
         self._state.save_baseline(baseline := replace(_BASELINE, folds=folds))
         return baseline
 
-    def _restore_predictions(self, kept: LeaderPredictions, scheduler: Scheduler) -> None:
+    def _restore_predictions(self, leaders: LeaderPredictions, scheduler: Scheduler) -> None:
         """After a resume, the leaders' predictions are in the checkpoint, or must be made again."""
         again = []
-        for candidate in kept.lacking():
+        for candidate in leaders.lacking():
             if (predictions := self._state.predictions(candidate.number)) is None:
                 again.append(Evaluation(self._problem.job(candidate), self._folds))
             else:
-                kept.offer(candidate.number, predictions)
+                leaders.offer(candidate.number, predictions)
         if again:
             warn(
                 f"The checkpoint holds no predictions of {len(again)} of the best candidates, as "
@@ -151,7 +149,7 @@ class Run:
             )
         for ended in scheduler.score(again):
             predictions = take_predictions(list(map(ended.folds.get, self._folds[0])))[1]
-            kept.offer(ended.job.number, predictions)
+            leaders.offer(ended.job.number, predictions)
             self._state.save_predictions(ended.job.number, predictions)
 
 

@@ -3,6 +3,7 @@
 import os
 import sys
 import tempfile
+import threading
 import time
 import tracemalloc
 import warnings
@@ -322,3 +323,16 @@ def test_the_store_takes_turns_on_windows(tmp_path, monkeypatch):
     monkeypatch.setattr("newuoa_sklearn.locks.sys", SimpleNamespace(platform="win32"))
     assert FolderStore(tmp_path, 0).fetch("key", lambda: list(attempts)) == ["lock", "lock"]
     assert attempts[-1] == "unlock"
+
+
+class Locking(Counted):
+    def fit(self, X, y=None):
+        self.lock_ = threading.Lock()
+        return super().fit(X, y)
+
+
+def test_a_step_that_cannot_be_copied_is_tried_only_once(tmp_path):
+    step = Locking(tmp_path / "log")
+    search = search_of(pipeline(step), refit=False).fit(X, Y)
+    assert step.calls()["fit 80"] == 3 + 6 * 3
+    assert_same_results(search, search_of(pipeline(step), share_steps=False).fit(X, Y))
