@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.base import clone
+from sklearn.compose import TransformedTargetRegressor
+from sklearn.dummy import DummyRegressor
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
@@ -69,6 +71,23 @@ def replace_part(model: Any, name: str, part: Any) -> None:
 def predicting_parts(model: Any) -> list[tuple[str, Any]]:
     """The parts that make a model's predictions: a pipeline's last step, or all of a wrapper's."""
     return [tuple(model.steps[-1])] if is_pipeline(model) else parts(model)
+
+
+def parts_with_steps(model: Any) -> Iterator[tuple[str, Any, tuple[Any, ...]]]:
+    """The `parts` but one that stacks the others, each with the transformers that come before."""
+    steps: tuple[Any, ...] = ()
+    for name, part in parts(model):
+        if is_pipeline(model) or name != "final_estimator":
+            yield name, part, steps
+            steps += (part,) if is_pipeline(model) and hasattr(part, "transform") else ()
+
+
+def transformed_target(wrapper: Any, y: Any) -> Any:
+    """An array y as a wrapper hands it to its parts."""
+    if not isinstance(wrapper, TransformedTargetRegressor):
+        return y
+    probe = unfitted_copy(wrapper).set_params(regressor=DummyRegressor())
+    return probe.fit(np.empty((len(y), 1)), y).transformer_.transform(y.reshape(len(y), -1))
 
 
 def walk(model: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:

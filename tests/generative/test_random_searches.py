@@ -127,7 +127,9 @@ class Case:
         scoring = rng.choice([None, names[0], names[0], names, own_scorer])
         self.stops_on = names[0] if scoring in (names, names[0]) else None
         wraps_pipeline = self.layers == "pw"
-        takes_weights = not (self.has_resampler or (self.wrapper and (self.classes or wraps_pipeline)))
+        takes_weights = not (
+            self.has_resampler or (self.wrapper and (self.classes or wraps_pipeline))
+        )
         if rng.random() < 0.3 and takes_weights:
             self.arguments[f"{self.prefix}sample_weight"] = rng.choice([np.array, list])(
                 self.weights

@@ -77,11 +77,11 @@ def _fit_part(stopping: Stopping, prefix: str, part: Any, X: Any, y: Any, own: P
 
 def _fit(model: Any, rows: FitRows, share: Share | None, train: Train | None = None) -> None:
     """Without `train`, the last step is fitted in its own way."""
-    if share and share(model, rows, train or _train_plainly):
+    if share and share(model, rows, train or train_plainly):
         return
     X, y, X_held = rows.cut()
     if train is None or not estimators.is_pipeline(model):
-        (train or _train_plainly)(model, Rows(X, y, rows.training_arguments), X_held)
+        (train or train_plainly)(model, Rows(X, y, rows.training_arguments), X_held)
         return
 
     def fit_last(last: Any, X: Any, y: Any, arguments: Params) -> None:
@@ -96,7 +96,7 @@ def _fit(model: Any, rows: FitRows, share: Share | None, train: Train | None = N
         retire(last)
 
 
-def _train_plainly(model: Any, rows: Rows, X_held: Any) -> None:
+def train_plainly(model: Any, rows: Rows, X_held: Any) -> None:
     model.fit(rows.X, *(() if rows.y is None else (rows.y,)), **rows.arguments)
 
 

@@ -24,7 +24,7 @@ from ..boosters.trainer import Rows
 from ..candidates import Candidate
 from ..copies import Snapshot
 from ..estimators import Path, Step
-from .model import Train
+from .model import Train, train_plainly
 from .rows import FitRows
 from .stores import SharedRows, Store
 
@@ -86,7 +86,8 @@ class SharedFit:
         except Exception:  # the pipeline's own fit will say what is wrong
             return False
         self._rows, self._keys = rows, self._find_keys(last, rows)
-        if not self._keys or last.is_skipped or estimators.is_pipeline(last.estimator):
+        hides_booster = train is not train_plainly and estimators.is_pipeline(last.estimator)
+        if not self._keys or last.is_skipped or hides_booster:
             return False
         try:
             self._fit(last, train)

@@ -12,15 +12,20 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 from sklearn.base import is_classifier, is_regressor
-from sklearn.compose import TransformedTargetRegressor
-from sklearn.dummy import DummyRegressor
 from sklearn.utils import _safe_indexing
 
 from newuoa_tune.space.space import Params
 
 from ..boosters import adapter_of
 from ..copies import private_copy
-from ..estimators import is_pipeline, parts, path_of, settings_of, unfitted_copy, unprefixed
+from ..estimators import (
+    parts_with_steps,
+    path_of,
+    settings_of,
+    transformed_target,
+    unfitted_copy,
+    unprefixed,
+)
 from ..host import count_rows
 
 _SAMPLE = 2000  # rows from which the scale of the features is measured
@@ -39,8 +44,8 @@ class LocatedModel:
     prefix: str = ""
     steps: tuple[Any, ...] = ()
     """The transformers that X passes through first."""
-    targets: tuple[TransformedTargetRegressor, ...] = ()
-    """The wrappers that y passes through first."""
+    wrappers: tuple[Any, ...] = ()
+    """The estimators around it, which y passes through first."""
 
     def __getitem__(self, name: str) -> Any:
         return self.settings.get(self.name_in_use(name))
@@ -59,13 +64,10 @@ class LocatedModel:
 
     def inner(self) -> Iterator[LocatedModel]:
         """The steps of a pipeline, or the models of a wrapper, but not the one that stacks them."""
-        model, steps = self.model, self.steps
-        if isinstance(model, TransformedTargetRegressor):
-            self = replace(self, targets=(*self.targets, model))
-        for name, part in parts(model):
-            if is_pipeline(model) or name != "final_estimator":
-                yield replace(self, model=part, prefix=f"{self.prefix}{name}__", steps=steps)
-                steps += (part,) if is_pipeline(model) and hasattr(part, "transform") else ()
+        wrappers = (*self.wrappers, self.model)
+        for name, part, steps in parts_with_steps(self.model):
+            prefix, steps = f"{self.prefix}{name}__", self.steps + steps
+            yield replace(self, model=part, prefix=prefix, steps=steps, wrappers=wrappers)
 
     @property
     def is_classifier(self) -> bool:
@@ -119,13 +121,8 @@ class LocatedModel:
         if not is_regressor(self.model) or self.y is None:
             return 1.0
         y = np.asarray(self.y, dtype=float)
-        for wrapper in self.targets:
-            probe = (
-                unfitted_copy(wrapper)
-                .set_params(regressor=DummyRegressor())
-                .fit(np.empty((len(y), 1)), y)
-            )
-            y = probe.transformer_.transform(y.reshape(len(y), -1))
+        for wrapper in self.wrappers:
+            y = transformed_target(wrapper, y)
         return _positive(lambda: np.mean(np.nanstd(y, axis=0)))
 
     @cached_property
