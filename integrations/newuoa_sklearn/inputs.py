@@ -74,10 +74,13 @@ def validate(search: Any, X: Any, y: Any, params: Params) -> Inputs:
 
 
 def _sliceable(data: Any) -> Any:
-    """scikit-learn cannot take rows of an Arrow array, as ``frame["text"].values`` may give."""
+    """scikit-learn cannot take rows of an Arrow array, as ``frame["text"].values`` may give.
+
+    Its rows of a tuple are a list, so the refit gets one too.
+    """
     try:
         if hasattr(data, "to_numpy"):
             _safe_indexing(data, np.arange(len(data))[:2])
     except TypeError:
         return np.asarray(data)
-    return data
+    return list(data) if type(data) is tuple else data

@@ -98,6 +98,10 @@ def test_lists():
     assert_like_grid_search(SVC(), C, (X.tolist(), y.tolist()))
 
 
+def test_the_refit_gets_a_tuple_as_the_folds_do():
+    assert bowl_search(refit=True).fit(tuple(range(30))).best_estimator_.rows_ == list(range(30))
+
+
 def test_precomputed_kernel():
     assert_like_grid_search(SVC(kernel="precomputed"), C, (X @ X.T, y))
 

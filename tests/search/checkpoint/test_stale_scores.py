@@ -2,6 +2,7 @@
 
 import tracemalloc
 import warnings
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
@@ -17,6 +18,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
+from sklearn.utils import check_random_state
 
 from newuoa_tune import Integer, NewuoaSearchCV, Real
 
@@ -152,6 +154,38 @@ def test_an_unseeded_model_is_not_taken_for_a_changed_one(model, tmp_path):
         np.random.seed(seed)  # noqa: NPY002
         space = {"min_samples_leaf": Integer(1, 9)}
         search_of(model, tmp_path / str(seed), space, n_iter=3, refit=False).fit(*IRIS).fit(*IRIS)
+
+
+class Scripted(Bowl):
+    """Its scores come from a list, and its fit may draw a random number."""
+
+    SCORES = iter(())
+
+    def fit(self, X, y=None):
+        self.draw_ = self.extra and check_random_state(None).rand()
+        return self
+
+    def score(self, X, y=None):
+        return next(Scripted.SCORES)
+
+
+@pytest.mark.parametrize(
+    ("draws", "new", "is_stale"),
+    [
+        (False, [0.7, 0.5], False),
+        (False, [0.5, 0.51, 0.49, 0.75], False),
+        (False, [0.5, 0.51] * 6, True),
+        (False, [0.5, 0.5], True),
+        (True, [0.5, 0.5, 0.5, 1], False),
+        (True, [0.5] * 12, True),
+    ],
+)
+def test_chance_must_explain_the_old_score(draws, new, is_stale, path, monkeypatch):
+    monkeypatch.setattr(Scripted, "SCORES", iter([1, 1, 1, *new]))
+    search = bowl_search(Scripted(extra=draws), n_iter=1, checkpoint=path).fit(ROWS)
+    with pytest.warns(UserWarning, match=STALE) if is_stale else nullcontext():
+        search.set_params(error_score="raise").fit(ROWS)
+    assert list(Scripted.SCORES) == []
 
 
 def test_an_unseeded_model_that_has_changed_much_is_noticed(path, monkeypatch):
