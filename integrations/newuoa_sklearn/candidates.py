@@ -84,10 +84,10 @@ class Fold:
     boosters: Boosters = field(default_factory=dict)
     saved_time: float = 0.0
     """The seconds that this fit saved by taking fitted steps over from another."""
-    is_random: bool = False
-    """Whether the fit drew unseeded random numbers, as far as that could be seen."""
+    signature: str | None = None
+    """If its job asked: a digest of the fitted model, unless unseeded numbers were seen drawn."""
     model: Any = None
-    """The fitted model, if its job asked for it."""
+    """For a fit on all rows, a `Homebound` with the fitted model."""
 
     @property
     def is_fatal(self) -> bool:

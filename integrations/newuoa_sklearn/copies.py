@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import io
 import pickle
+import sys
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from types import FunctionType
@@ -16,6 +17,7 @@ from scipy import sparse
 from .joblib_host import cloudpickle
 
 _CONTAINERS = (list, dict, set, np.ndarray)
+_NAN = pickle.dumps(np.nan, 1)[:-1]
 _LOOKS = 20  # rows that show whether cells hold containers
 
 
@@ -30,10 +32,13 @@ class Snapshot:
     @classmethod
     def of(cls, value: Any) -> Snapshot:
         """Its arrays are still those of the value, until it is copied."""
-        stream, buffers = io.BytesIO(), list[pickle.PickleBuffer]()
-        pickler = _Pickler(stream, protocol=5, buffer_callback=buffers.append)
-        pickler.code = []
-        pickler.dump(value)
+        for kind in (_Pickler, _NaNPickler):  # the second is slow, and seldom needed
+            stream, buffers = io.BytesIO(), list[pickle.PickleBuffer]()
+            pickler = kind(stream, protocol=5, buffer_callback=buffers.append)
+            pickler.code = []
+            pickler.dump(value)
+            if _NAN not in stream.getvalue():
+                break
         arrays = [np.frombuffer(buffer.raw(), np.uint8) for buffer in buffers]
         return cls(stream.getvalue(), arrays, pickler.code)
 
@@ -73,12 +78,45 @@ class _Pickler(cloudpickle.CloudPickler):
         return NotImplemented
 
 
+class _NaNPickler(_Pickler):
+    """NaN equals nothing, so code finds `np.nan` in a dict or a column only by its identity."""
+
+    def persistent_id(self, value: Any) -> bool | None:
+        return True if value is np.nan else None
+
+
 class _Unpickler(pickle.Unpickler):
     code: list[Any]
+
+    def persistent_load(self, key: Any) -> float:
+        return np.nan
 
     def find_class(self, module: str, name: str) -> Any:
         is_code = (module, name) == (__name__, _code.__name__)
         return self.code.__getitem__ if is_code else super().find_class(module, name)
+
+
+@dataclass(frozen=True)
+class Homebound:
+    """A value that comes back from a worker with the functions of ``__main__``, and not copies.
+
+    The user could not pickle a model that holds such a copy.
+    """
+
+    value: Any
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _at_home, (Snapshot.of(self.value),)
+
+
+def _at_home(snapshot: Snapshot) -> Homebound:
+    def original(item: Any) -> Any:
+        if not (isinstance(item, FunctionType) and item.__module__ == "__main__"):
+            return item
+        found = getattr(sys.modules["__main__"], item.__qualname__, None)
+        return found if getattr(found, "__code__", None) == item.__code__ else item
+
+    return Homebound(replace(snapshot, code=list(map(original, snapshot.code))).copy().load())
 
 
 def private_copy(data: Any) -> Any:

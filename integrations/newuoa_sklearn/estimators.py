@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import inspect
 from collections.abc import Callable, Iterator
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ Path = tuple[str, ...]
 
 _KEPT_BY_CLONE = ("_metadata_request", "_sklearn_output_config", "_skl_callbacks")
 _PIPELINES = ("sklearn.pipeline", "imblearn.pipeline")
+_REACH = 2
 _MOST_MEMBERS = 10_000  # a larger array of objects holds data, and no estimators
 
 
@@ -183,31 +185,33 @@ def _is_plain(model: Any) -> bool:
     return all(name.startswith(("__", "set_", "_abc_", "_sklearn_auto")) for name in names)
 
 
-def replace_fitted_parts(value: Any, swap: Callable[[Any], Any], done: Any = None) -> Any:
+def replace_fitted_parts(model: Any, swap: Callable[[Any], Any]) -> None:
     """Put `swap(part)` in the place of each estimator, wherever a fitted wrapper has stored it."""
-    done = {} if done is None else done
-    if id(value) not in done:
+    done: dict[int, tuple[Any, Any]] = {}
+
+    def visit(value: Any, reach: int) -> Any:
+        """`reach` is how many more objects that are no models may lie on the way to one."""
+        if isinstance(value, str | int | float | type | ModuleType):
+            return value
+        if id(value) in done:
+            return done[id(value)][1]
         done[id(value)] = value, (new := swap(value) if is_estimator(value) else value)
-        if isinstance(value, tuple):
-            items = [replace_fitted_parts(item, swap, done) for item in value]
-            if any(new is not old for new, old in zip(items, value, strict=True)):
-                done[id(value)] = value, getattr(value, "_make", tuple)(items)
-        holder = _contents(new)
+        holder: Any = new if isinstance(new, dict | list) else ()
+        if isinstance(new, tuple):
+            items = [visit(item, reach) for item in new]
+            if any(mine is not old for mine, old in zip(items, new, strict=True)):
+                done[id(value)] = value, getattr(new, "_make", tuple)(items)
+        elif isinstance(new, np.ndarray):
+            holder = new.flat if new.dtype == object and new.size < _MOST_MEMBERS else ()
+        elif holder is not new and not trainer_of(new):
+            reach = _REACH if is_estimator(new) or hasattr(new, "predict") else reach - 1
+            holder = getattr(new, "__dict__", ()) if reach >= 0 else ()
         for key, item in list(holder.items() if isinstance(holder, dict) else enumerate(holder)):
-            if (new := replace_fitted_parts(item, swap, done)) is not item:
-                holder[key] = new
-    return done[id(value)][1]
+            if (other := visit(item, reach)) is not item:
+                holder[key] = other
+        return done[id(value)][1]
 
-
-def _contents(value: Any) -> Any:
-    """The dict or the sequence in which a value could keep an estimator."""
-    if isinstance(value, dict | list):
-        return value
-    if isinstance(value, np.ndarray):
-        return value.flat if value.dtype == object and value.size < _MOST_MEMBERS else ()
-    predicts = hasattr(value, "predict") or hasattr(value, "predict_proba") or is_estimator(value)
-    is_holder = predicts and not (isinstance(value, type) or trainer_of(value))
-    return getattr(value, "__dict__", ()) if is_holder else ()
+    visit(model, _REACH)
 
 
 def owner_of(estimator: Any, settings: Params, name: str) -> tuple[Any, str]:

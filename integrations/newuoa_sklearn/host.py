@@ -33,6 +33,7 @@ Fit = TypeVar("Fit", bound=Callable[..., Any])
 validated_fit: Callable[[Fit], Fit] = _fit_context(prefer_skip_nested_validation=False)
 """Decorates `fit`: checks the constructor's arguments first, and tears callbacks down last."""
 
+_TRIED_ROWS = 200
 _COUNT = Interval(Integral, 1, None, closed="left")
 
 
@@ -164,6 +165,13 @@ def feature_rows(estimator: Any, X: Any, rows: Any, train: Any) -> Any:
     cut = _safe_split(estimator, X, None, rows, train)[0]
     is_view = hasattr(cut, "iloc") and len(cut) == len(X)  # pandas spares itself that copy
     return private_copy(cut) if is_view or holds_containers(cut) else cut
+
+
+def some_rows(estimator: Any, X: Any) -> Any:
+    """A copy of rows from all over X, on which to try an estimator that was fitted on X."""
+    count = count_rows(X)
+    picks = np.unique(np.linspace(0, count - 1, _TRIED_ROWS).astype(int))
+    return feature_rows(estimator, X, picks, np.arange(count))
 
 
 def argument_rows(X: Any, params: Params, rows: Any) -> Params:

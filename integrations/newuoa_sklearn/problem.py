@@ -16,7 +16,7 @@ from newuoa_tune.tuner.proposer import Method
 from newuoa_tune.tuner.steered import SteeredTuner
 
 from . import scoring
-from .boosters import adapter_of
+from .boosters import adapter_of, trainer_of
 from .candidates import Candidate, row_numbers
 from .caveats import Caveat
 from .caveats.data import data_caveats
@@ -26,7 +26,7 @@ from .checkpoint.state import SearchState
 from .early_stopping.stopping import stopping_for
 from .ensemble import checks
 from .ensemble.scorer import PredictionScorer
-from .estimators import configured, final_models
+from .estimators import configured, predictors
 from .fitting.fold import FitContext, Job
 from .fitting.sharing import tuned_values
 from .inputs import Inputs
@@ -151,12 +151,17 @@ def plan(search: Any, inputs: Inputs, state: SearchState) -> Problem:
         checks.require_refit(search.refit)
         prediction_scorer = replace(prediction_scorer, classes=checks.classes_of(models, y))
         responses = checks.responses_for(models, prediction_scorer, row_numbers(splits[0][1]))
+    # scikit-learn's boosters stop by themselves. Only a refit on all rows, now or after a resume,
+    # needs their rounds.
+    parts = [part for model in models for _, part in predictors(model)]
+    needs_rounds = search.refit_all_rows or search.checkpoint is not None
+    boosters = list(filter(trainer_of if needs_rounds else adapter_of, parts))
     raises = search.error_score == "raise"
     context = FitContext(
         *(estimator, X, y, splits, inputs.scorer, routed, search.return_train_score, raises),
         verbose=search.verbose,
         responses=responses,
-        stopping=stopping_for(models, y, splits, routed, prediction_scorer.scorer),
+        stopping=stopping_for(boosters, y, splits, routed, prediction_scorer.scorer),
     )
     choices = 1 + int(space.sizes[space.nominal].max(initial=0))
     # Powell's method is left to converge on the score itself.
@@ -182,8 +187,7 @@ def plan(search: Any, inputs: Inputs, state: SearchState) -> Problem:
         measures_costs=minds_costs and search.max_time is not None and search.max_time < math.inf,
         refit=search.refit,
         refit_all_rows=bool(search.refit_all_rows),
-        shows_rounds=bool(search.refit_all_rows)
-        or any(adapter_of(part) for model in models for part in final_models(model)),
+        shows_rounds=bool(search.refit_all_rows) or any(map(adapter_of, boosters)),
         caveats=_caveats(models, space, context, inputs),
         error_score=math.nan if raises else search.error_score,
         shape=(least_rows, (*getattr(X, "shape", (0,)), math.inf)[1]),

@@ -68,6 +68,7 @@ class Case:
             self.y = np.array(names)[np.digitize(self.y, [[0], [-1, 1]][self.classes - 2])]
         self.features = rng.choice(list(FEATURES))
         takes_categories = self.classes and self.family != "catboost"
+        takes_categories = takes_categories and self.y.dtype != bool  # imbalanced-learn loses them
         self.labels = rng.choice([n for n in LABELS if takes_categories or "categor" not in n])
         self.weights, self.offset = numbers.uniform(0.2, 3, ROWS), numbers.normal(size=ROWS)
         self.groups = numbers.integers(30, size=ROWS) if rng.random() < 0.2 else None
@@ -134,7 +135,9 @@ class Case:
             self.arguments[f"{self.prefix}sample_weight"] = rng.choice([np.array, list])(
                 self.weights
             )
-        self.has_offset = self.family in LIBRARIES and not self.classes and rng.random() < 0.15
+        self.has_offset = (
+            self.family in LIBRARIES and not self.classes and rng.random() < 0.15 and takes_weights
+        )
         if self.has_offset:
             self.arguments[self.prefix + OFFSETS[self.family]] = self.offset
         self.cv = rng.choice([KFold(3), ShuffleSplit(2, test_size=0.3, random_state=seed)])

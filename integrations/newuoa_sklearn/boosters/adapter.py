@@ -97,6 +97,10 @@ class Adapter(Trainer):
         entry = self.metrics.get(metric or "")
         return entry[len(np.unique(np.asarray(y))) > 2] if isinstance(entry, tuple) else entry
 
+    def start_hides_rounds(self, arguments: Params) -> bool:
+        """Whether a fit that does not stop early would predict as its `start` does."""
+        return False
+
     def best_score(self, model: Any) -> float:
         """What a fitted model has measured on the validation rows, at its best round."""
         raise NotImplementedError

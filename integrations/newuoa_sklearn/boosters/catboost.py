@@ -33,7 +33,7 @@ _ALIASES = (
 _DEFAULTS = {
     **{"learning_rate": 0.03, "iterations": 1000, "depth": 6, "l2_leaf_reg": 3},
     **dict.fromkeys(["random_strength", "bagging_temperature", "rsm"], 1),
-    **{"subsample": 0.8, "border_count": 254},
+    **{"subsample": 0.8, "border_count": 254, "alpha": 0.5},
 }
 _LIMITS = limits(
     shares="learning_rate subsample rsm",

@@ -103,7 +103,7 @@ class LightGBMAdapter(Adapter):
     library = "lightgbm"
     aliases = _ALIASES
     limits = _LIMITS
-    defaults = {"max_depth": math.inf}  # noqa: RUF012
+    defaults = {"max_depth": math.inf, "alpha": 0.9}  # noqa: RUF012
     validation_data = ("eval_set", "eval_X")
     validation_extras = ("eval_sample_weight", "eval_init_score", "eval_group")
     queries = "group"

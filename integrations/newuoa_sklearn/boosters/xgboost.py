@@ -12,7 +12,7 @@ from newuoa_tune.space.dimensions import Array
 from newuoa_tune.space.space import Params
 
 from .adapter import Adapter, error_rate, fresh_callbacks, limits
-from .trainer import Rows
+from .trainer import Limits, PreparedRows, Rows
 
 _DEFAULTS = {
     **{"n_estimators": 100, "learning_rate": 0.3, "max_depth": 6, "max_bin": 256},
@@ -93,11 +93,21 @@ class XGBoostAdapter(Adapter):
     def best_score(self, model: Any) -> float:
         return model.best_score
 
-    def best_rounds(self, model: Any, arguments: Params) -> int | None:
+    def train(self, model: Any, rows: PreparedRows, limits: Limits) -> None:
+        super().train(model, rows, limits)
+        if limits.fixed:  # one that is inherited from `xgb_model` would hide all the new rounds
+            model.get_booster().set_attr(best_iteration=None, best_score=None)
+
+    def start_hides_rounds(self, arguments: Params) -> bool:
+        return hasattr(self._start(arguments), "best_iteration")
+
+    def _start(self, arguments: Params) -> Any:
         start: Any = arguments.get(self.start)
         if isinstance(start, str | os.PathLike):
-            start = sys.modules["xgboost"].Booster(model_file=start)
-        start = start.get_booster() if hasattr(start, "get_booster") else start
+            return sys.modules["xgboost"].Booster(model_file=start)
+        return start.get_booster() if hasattr(start, "get_booster") else start
+
+    def best_rounds(self, model: Any, arguments: Params) -> int | None:
+        start, best = self._start(arguments), getattr(model, "best_iteration", None)
         before = 0 if start is None else start.num_boosted_rounds()
-        best = getattr(model, "best_iteration", None)
         return None if best is None else max(best + 1 - before, 1)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Collection, Iterator
 from typing import Any
@@ -14,7 +15,7 @@ from newuoa_tune.space.dimensions import is_number
 from newuoa_tune.space.space import Params
 
 from .. import host
-from ..boosters import adapter_of, trainer_of
+from ..boosters import ADAPTERS, adapter_of, trainer_of
 from ..boosters.trainer import VALIDATION_ROWS
 from ..candidates import row_numbers
 from ..estimators import is_estimator, predicting_parts, predictors, unprefixed, walk
@@ -33,6 +34,10 @@ _OBJECTIVES = {  # a pattern of their names: what the model predicts, and the sc
 }
 _LEVELS = ("quantile", "quantile_alpha", "alpha")
 _ERRORS = ("r2", "squared", "absolute_error", "explained_variance")  # in the names of metrics
+_HIDDEN = (
+    "xgb_model has a best_iteration, so predict ignores every new round. Clear it with "
+    "get_booster().set_attr(best_iteration=None), or set early_stopping_rounds."
+)
 _BEFOREHAND = "{} was fitted beforehand. If that was on these rows, the scores are too good."
 
 
@@ -40,14 +45,19 @@ def model_caveats(
     model: Any, tuned: Collection[str], context: FitContext, scorer: Any
 ) -> Iterator[Caveat]:
     """`tuned` names the parameters that have several values. Raises if the scores mean nothing."""
+    libraries = {type(part).__module__.partition(".")[0] for _, part in predictors(model)}
+    is_builtin = bool(host.plain_metric(scorer)) or host.uses_own_score(scorer)
+    is_blind = is_builtin and libraries <= {"sklearn", "imblearn", *ADAPTERS}  # no user's code
     for prefix, part in predictors(model):
         given = unprefixed(context.arguments.fit) | host.aliased(part, context.arguments.fit)
         if is_estimator(part) and not (is_classifier(part) or predicting_parts(part)):
             yield from _objective(part, {name.removeprefix(prefix) for name in tuned}, scorer)
         if adapter := adapter_of(part):
-            yield from _offset(adapter.offset, given.get(adapter.offset), context, scorer)
+            yield from _offset(adapter.offset, given.get(adapter.offset), context, is_blind)
             yield from _queries(adapter.query_of_each_row(context.X, given), given, context)
-            if adapter.start in given:
+            if adapter.start_hides_rounds(given) and not adapter.stops_early(part, given):
+                yield Caveat(_HIDDEN)
+            elif adapter.start in given:
                 yield Caveat(_BEFOREHAND.format(adapter.start), is_warned_of=False)
         if (trainer := trainer_of(part)) and trainer.is_asked_to_stop(part, given):
             yield from _validation_rows(given, context)
@@ -59,30 +69,33 @@ def _objective(model: Any, tuned: set[str], scorer: Any) -> Iterator[Caveat]:
     settings, adapter, name = model.get_params(), adapter_of(model), type(model).__name__
     names = adapter.names_of("objective") if adapter else ["loss"]
     implied = "quantile" if is_number(settings.get("quantile")) else ""
-    objective = str(next((settings[n] for n in names if settings.get(n)), implied)).lower()
+    objective = next((settings[n] for n in names if settings.get(n)), implied)
+    objective = objective.lower() if isinstance(objective, str) else ""
     found = next((v for k, v in _OBJECTIVES.items() if re.search(k, objective)), None)
     if found is None or tuned.intersection(names):  # the scores are to choose the objective
         return
     (what, remedy), (metric, options) = found, host.plain_metric(scorer) or ("", {})
+    settings = {**(adapter.defaults if adapter else {}), **settings}
     level = next((settings[n] for n in _LEVELS if is_number(settings.get(n))), None)
     level = float(match[1]) if (match := re.search(r"alpha=([\d.]+)", objective)) else level
     level = level if remedy is _PINBALL else None
     if host.uses_own_score(scorer) and host.scores_by_r2(model):
         problem = "without scoring it is tuned by R², which rewards predicting the mean"
         yield Caveat(f"{name} predicts {what}, but {problem}. As scoring, use {remedy}.")
-    elif level is not None and options.get("alpha", level) != level:
-        yield Caveat(f"{name} predicts the quantile {level}. Give scoring the same alpha.")
+    elif level and "pinball" in metric and not math.isclose(options.get("alpha", 0.5), level):
+        text = f"{name} predicts the quantile {level:g}. Give scoring the same alpha."
+        yield Caveat(text, is_warned_of="alpha" in options)
     elif "median" not in what and level != 0.5 and any(error in metric for error in _ERRORS):
         yield Caveat(f"{name} predicts {what}, which {metric} does not judge. Use {remedy}.")
 
 
-def _offset(name: str, offset: Any, context: FitContext, scorer: Any) -> Iterator[Caveat]:
+def _offset(name: str, offset: Any, context: FitContext, is_blind: bool) -> Iterator[Caveat]:
     """`predict` knows nothing of it, so the model that leans on it least would win."""
     is_scored = any(value is offset for value in context.arguments.score.values())
     if offset is None or is_scored or not np.any(np.asarray(offset)):
         return
     problem = f"{name} is added to the predictions in training, but not to those that are scored"
-    if host.is_standard(scorer) and np.ptp(np.asarray(offset), axis=0).any():
+    if is_blind and np.ptp(np.asarray(offset), axis=0).any():
         raise ValueError(
             f"{problem}, so the best model would not win. For an exposure, divide y by it and pass "
             "it as sample_weight. Or give a scoring function of your own that adds the offset."

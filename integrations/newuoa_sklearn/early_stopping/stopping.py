@@ -43,10 +43,9 @@ class Stopping:
 
 
 def stopping_for(
-    models: Sequence[Any], y: Any, splits: Sequence[Split], routed: host.Routed, scorer: Any
+    boosters: Sequence[Any], y: Any, splits: Sequence[Split], routed: host.Routed, scorer: Any
 ) -> Stopping | None:
-    """None unless a booster makes the predictions. Each candidate's settings then decide."""
-    boosters = [part for model in models for _, part in predictors(model) if trainer_of(part)]
+    """None without boosters. With any, each candidate's settings decide whether it stops."""
     if not boosters or y is None:
         return None
     for booster in boosters:

@@ -26,15 +26,12 @@ from ..fitting.responses import DECISIONS, MIXED, PROBABILITIES, VALUES, as_deci
 from .leader_predictions import Ensemble, NoEnsemble, unfaithful
 from .models import MeanClassifier, MeanProbabilityClassifier, MeanRegressor, fill
 
-_CHECKED_ROWS = 200
 _BY_CLASS = ("class_weight", "class_weights", "sampling_strategy")  # dicts whose keys are labels
 
 
 def assemble(members: dict[str, Any], ensemble: Ensemble, context: FitContext) -> Any:
     """The estimator that averages the fitted members, or else raise `NoEnsemble`."""
-    count, first = host.count_rows(context.X), next(iter(members.values()))
-    picks = np.unique(np.linspace(0, count - 1, _CHECKED_ROWS).astype(int))
-    rows = partial(private_copy, host.feature_rows(first, context.X, picks, np.arange(count)))
+    rows = partial(private_copy, host.some_rows(next(iter(members.values())), context.X))
     answers, responses = [], context.responses
     assert responses is not None
     for member in members.values():

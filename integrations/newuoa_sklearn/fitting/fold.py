@@ -19,7 +19,8 @@ from newuoa_tune.space.space import Params
 
 from .. import host
 from ..candidates import TIMEOUT, Failure, Fold, Prediction, Scores, Split
-from ..copies import private_copy
+from ..copies import Homebound, Snapshot, private_copy
+from ..digests.version1 import combine
 from ..early_stopping.stopping import FixedRounds, Stopping
 from ..estimators import Path, configured
 from ..tasks import Task
@@ -69,6 +70,8 @@ class Job:
     """Its share of the cores, if other fits run beside it."""
     fixed: FixedRounds = field(default_factory=dict)
     """For a fit on all rows whose boosters are to train for so long, and not to stop early."""
+    signs: bool = False
+    """Whether to give the model's signature, which shows whether two fits made the same one."""
     findings: Mapping[str, bool] = field(default_factory=dict)
     """What the fits before it have found out about its boosters."""
 
@@ -83,12 +86,13 @@ def run_job(context: FitContext, job: Job, store: Store | None) -> Fold:
     if job.fold is not None:
         return _fit_fold(context, job, model, stopping, store)
     X, y, routed = context.X, context.y, context.arguments
-    share = SharedFit(store, job.tuned or {}, "all rows", None, True) if store else None
+    sample = partial(host.some_rows, model, X)
+    share = SharedFit(store, job.tuned or {}, "all rows", sample, True) if store else None
     rows = FitRows(partial(private_copy, X), y, routed.fit)
     with job.task.running(X, y, routed.hooks), job.task.lent_to(model):
         boosters = fit_model(model, rows, stopping, share)
     restore_threads()
-    return Fold(None, None, 0.0, 0.0, None, fitted=True, boosters=boosters, model=model)
+    return Fold(None, None, 0.0, 0.0, None, fitted=True, boosters=boosters, model=Homebound(model))
 
 
 def _fit_fold(
@@ -104,9 +108,8 @@ def _fit_fold(
         None if context.y is None else _safe_indexing(context.y, r) for r in (train, test)
     )
     needs_model, name = _scorer_needs_the_model(context), f"fold {job.fold}"
-    prepares_test = X_test if context.responses or not needs_model else None
     needs_steps = needs_model or context.return_train_score
-    share = store and SharedFit(store, job.tuned or {}, name, prepares_test, needs_steps)
+    share = store and SharedFit(store, job.tuned or {}, name, X_test, needs_steps)
     rows = FitRows(X_train, y_train, host.argument_rows(X, routed.fit, train))
     hooks = {hook: host.argument_rows(X, params, train) for hook, params in routed.hooks.items()}
     with (
@@ -130,7 +133,7 @@ def _fit_fold(
             score_time=time.perf_counter() - start - fit_time,
             boosters=boosters,
             saved_time=share.saved_time if share else 0.0,
-            is_random=_draws() != random_state,
+            signature=_signature(model) if job.signs and _draws() == random_state else None,
         )
         if context.return_train_score:
             seen = cached_predictions(model, X_train)
@@ -149,6 +152,13 @@ def _draws() -> tuple[int, int]:
     """Where the generator stands that serves ``random_state=None``."""
     _, key, position, *_ = check_random_state(None).get_state()
     return key[0], position
+
+
+def _signature(model: Any) -> str | None:
+    with suppress(Exception):  # pickling can fail in any way
+        snapshot = Snapshot.of(model)
+        return combine([snapshot.stream, *snapshot.arrays])
+    return None
 
 
 def _scorer_needs_the_model(context: FitContext) -> bool:

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import functools
 import inspect
+import operator
 from collections.abc import Callable
 from typing import Any
 
@@ -24,18 +25,19 @@ _OUTCOME = "_intercepted_outcome"
 
 class Intercepted:
     _plain_class: type
-    _intercepting_fit: Fit
+    _intercepting_fit: Fit | None
 
     def get_params(self, deep: bool = True) -> Params:
         """The boosters' own look at the bases of their class."""
-        return released(self)[0].get_params(deep)
+        return released(self)[0].get_params(deep=deep)
 
     def __sklearn_clone__(self) -> Any:
         return _recast(unfitted_copy(released(self)[0]), type(self))
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
         model, outcome = released(self)
-        return intercepted, (model, type(self)._intercepting_fit, outcome)
+        fit = type(self)._intercepting_fit
+        return (intercepted, (model, fit, outcome)) if fit else (operator.getitem, ([model], 0))
 
 
 def intercepted(model: Any, fit: Fit, outcome: Any = None) -> Any:
@@ -44,6 +46,8 @@ def intercepted(model: Any, fit: Fit, outcome: Any = None) -> Any:
 
     @functools.wraps(kind.fit)  # wrappers look for sample_weight in its signature
     def method(self: Any, X: Any, y: Any = None, *positional: Any, **arguments: Any) -> Any:
+        if self._intercepting_fit is None:
+            return kind.fit(self, X, y, *positional, **arguments)
         plain = released(self)[0]
         names = list(inspect.signature(plain.fit).parameters)[2:]
         arguments |= zip(names, positional, strict=False)
@@ -64,8 +68,11 @@ def released(model: Intercepted) -> tuple[Any, Any]:
 
 
 def retire(model: Intercepted) -> None:
-    """Only a full collection frees a class, so it must not keep the rows that its `fit` holds."""
-    del type(model)._intercepting_fit
+    """Make any copy that was not turned back fit and pickle as the plain estimator does.
+
+    This also frees the rows that its `fit` holds, long before the collector gets to the class.
+    """
+    type(model)._intercepting_fit = None
 
 
 def _recast(model: Any, kind: type) -> Any:

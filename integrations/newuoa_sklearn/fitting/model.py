@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import zlib
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -47,28 +47,33 @@ def fit_model(
         boosted = _BoosterFit(trainer, stopping, share, prefix).run(model, rows)
         return {prefix: [boosted]} if boosted else {}
     targets = rows.y if stopping.targets is None else stopping.targets
-    _intercept_boosters(model, rows.arguments, replace(stopping, targets=targets), prefix)
+    parts = list(_intercept(model, rows.arguments, replace(stopping, targets=targets), prefix))
     _fit(model, rows, share)
     found = defaultdict[str, list[Boosted]](list)
 
     def release(part: Any) -> Any:
-        plain, boosters = released(part) if isinstance(part, Intercepted) else (part, None)
+        if not isinstance(part, Intercepted):
+            return part
+        plain, boosters = released(part)
         for name, copies in (boosters or {}).items():
             found[name] += copies
+        parts.append(part)
         return plain
 
     estimators.replace_fitted_parts(last_step(model), release)
+    for part in parts:
+        retire(part)
     return dict(found)
 
 
-def _intercept_boosters(model: Any, arguments: Params, stopping: Stopping, prefix: str) -> None:
+def _intercept(model: Any, arguments: Params, stopping: Stopping, prefix: str) -> Iterator[Any]:
     """Have a wrapper fit its boosters, with any pipelines that end in them, by `fit_model`."""
     for name, part in estimators.predicting_parts(model):
         if not trainer_of(last_step(part)):
-            _intercept_boosters(part, arguments, stopping, f"{prefix}{name}__")
+            yield from _intercept(part, arguments, stopping, f"{prefix}{name}__")
         elif any(stopping_boosters(part, arguments)):
-            fit = partial(_fit_part, stopping, f"{prefix}{name}__")
-            estimators.replace_part(model, name, intercepted(part, fit))
+            yield (part := intercepted(part, partial(_fit_part, stopping, f"{prefix}{name}__")))
+            estimators.replace_part(model, name, part)
 
 
 def _fit_part(stopping: Stopping, prefix: str, part: Any, X: Any, y: Any, own: Params) -> Boosters:

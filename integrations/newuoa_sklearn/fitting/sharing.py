@@ -1,8 +1,8 @@
 """Prepare a pipeline's rows with fitted leading steps that candidates share.
 
 The steps and their output are kept as snapshots, so every fit has copies of its own. What a copy
-cannot make safe is seen as it happens: a `transform` that changes its step, and a later step that
-overwrites rows which an earlier one has kept.
+cannot make safe is seen as it happens: a `transform` that changes its step, a copy that does not
+transform as its original, and a later step that overwrites rows which an earlier one has kept.
 """
 
 from __future__ import annotations
@@ -10,11 +10,12 @@ from __future__ import annotations
 import math
 import time
 import zlib
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import nullcontext, suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
 from typing import Any, NamedTuple
 
+import joblib
 from sklearn.utils.validation import check_memory
 
 from newuoa_tune.space.space import Space
@@ -60,7 +61,7 @@ class _Declined(Exception):
 class SharedFit:
     """Fits one pipeline on the rows called `name`.
 
-    `X_test` makes the test rows, if they are to be prepared too. With `needs_steps` the pipeline
+    `X_test` makes the test rows, or any on which to try the steps. With `needs_steps` the pipeline
     gets its fitted steps even if `last_rows` makes them needless for scoring.
     """
 
@@ -69,7 +70,7 @@ class SharedFit:
         store: Store,
         tuned: Mapping[Path, TunedValue],
         name: str,
-        X_test: Callable[[], Any] | None,
+        X_test: Callable[[], Any],
         needs_steps: bool,
     ) -> None:
         self._store, self._tuned, self._name = store, tuned, name
@@ -120,15 +121,14 @@ class SharedFit:
         with shared.opened(_Declined) as data:
             own, (X, y, X_held) = _fit_steps(rest, *data)
             train(last.estimator, Rows(X, y, dict(last.arguments["fit"])), X_held)
-        if self._needs_steps or shared.X_test is None:
-            try:
+        if self._needs_steps or shared.changes:
+            with _declining():
                 taken = [step for snapshot in shared.steps for step in snapshot.copy().load()]
-            except Exception as error:
-                raise _Declined from error
             for step, fitted in zip(self._leading, taken + own, strict=True):
                 if not step.is_skipped:
                     estimators.replace_part(step.owner, step.path[-1], fitted)
-        if (X_test := shared.X_test) is not None:
+        if not shared.changes:
+            X_test = shared.X_test
             self.last_rows = last.estimator, lambda: _transformed(rest, own, X_test.copy().load())
 
     def _fetch(self, count: int) -> SharedRows:
@@ -144,29 +144,43 @@ class SharedFit:
             start = time.perf_counter()
             with before.opened(_Declined) if before else nullcontext(self._rows.cut()) as data:
                 fitted, data = _fit_steps(steps, *data)
-            try:
+            with _declining():
                 state, output = Snapshot.of(fitted), Snapshot.of(data)
                 is_kept = state.overlaps(output) or bool(before and before.is_kept_by_steps)
                 state, output = state.copy(), output.copy()
                 output.load()
-            except Exception as error:  # pickling can fail in any way
-                raise _Declined from error
-            X_test = self._test_rows(before, steps, fitted, state)
+            X_test, changes = self._test_rows(before, steps, fitted, state)
             seconds = time.perf_counter() - start + (before.seconds if before else 0.0)
             states = *(before.steps if before else ()), state
-            return SharedRows(states, output, X_test, is_kept, seconds)
+            return SharedRows(states, output, X_test, changes, is_kept, seconds)
         return None
 
     def _test_rows(
         self, before: SharedRows | None, steps: list[Step], fitted: list[Any], state: Snapshot
-    ) -> Snapshot | None:
-        """None if preparing them changes a step: each fit must then see that for itself."""
-        with suppress(Exception):  # scoring the whole pipeline will fail in the same way
-            if self._X_test and (before is None or before.X_test):
-                X = before.X_test.copy().load() if before and before.X_test else self._X_test()
-                tested = Snapshot.of(_transformed(steps, fitted, X)).copy()
-                return tested if Snapshot.of(fitted).equals(state) else None
-        return None
+    ) -> tuple[Snapshot, bool]:
+        """The prepared test rows, and whether preparing them changes a step."""
+
+        def prepared(estimators: list[Any]) -> Any:
+            X = before.X_test.copy().load() if before else self._X_test()
+            return _transformed(steps, estimators, X)
+
+        with _declining():
+            X_test = Snapshot.of(prepared(fitted)).copy()
+            changes = bool(before and before.changes) or not Snapshot.of(fitted).equals(state)
+            if changes or self._needs_steps:  # then the fits get copies, which must do the same
+                copied = Snapshot.of(prepared(state.copy().load())).load()
+                if joblib.hash(copied) != joblib.hash(X_test.load()):
+                    raise _Declined
+            return X_test, changes
+
+
+@contextmanager
+def _declining() -> Iterator[None]:
+    """Pickling can fail in any way, and the pipeline's own methods will say what else has."""
+    try:
+        yield
+    except Exception as error:
+        raise _Declined from error
 
 
 def _fit_steps(steps: Sequence[Step], X: Any, y: Any, X_held: Any) -> tuple[list[Any], Any]:

@@ -28,8 +28,9 @@ class SharedRows:
     """Lists of the fitted steps, before they saw the test rows."""
     rows: Snapshot
     """X and y of the training rows, and X of those on which a booster stops early."""
-    X_test: Snapshot | None
-    """None if they are not wanted, or if they make a step fail or change."""
+    X_test: Snapshot
+    changes: bool
+    """Whether `transform` changes a step, so that each fit must prepare the test rows itself."""
     is_kept_by_steps: bool
     """Whether a step holds on to the memory of `rows`."""
     seconds: float
@@ -37,7 +38,7 @@ class SharedRows:
 
     @property
     def size(self) -> int:
-        return sum(part.size for part in (*self.steps, self.rows, self.X_test) if part)
+        return sum(part.size for part in (*self.steps, self.rows, self.X_test))
 
     @contextmanager
     def opened(self, error: type[Exception]) -> Iterator[Any]:

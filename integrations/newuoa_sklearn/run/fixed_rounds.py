@@ -33,8 +33,8 @@ def fixed_jobs(
         job, fixed = problem.job(candidate), dict[str, dict[int | None, Boosted]]()
         by_fold = [fold.boosters for fold in candidate.fits if fold.boosters]
         boosters = stopping_boosters(configured(context.estimator, job.params), given)
-        if not by_fold and any(t.needs_validation_rows(b, given) for t, b in boosters):
-            raise ValueError("the checkpoint, which an earlier release began, does not hold it")
+        if not by_fold and any(trainer.can_stop(booster) for trainer, booster in boosters):
+            raise ValueError("they are not known, as with a checkpoint from an earlier release")
         prefixes = dict.fromkeys(prefix for each in by_fold for prefix in each)
         copies = {p: [each[p] for each in by_fold if p in each] for p in prefixes}
         for prefix, folds in copies.items():

@@ -67,9 +67,9 @@ class Refit:
         if error is not None:
             self.warnings.append(
                 "refit_all_rows: the refit has set validation rows aside and stopped early, since "
-                f"it failed with the folds' number of rounds: {error}"
+                f"it could not use the folds' numbers of rounds: {error}"
             )
-        return {number: fit.model for number, fit in fits.items()}
+        return {number: fit.model.value for number, fit in fits.items()}
 
     def _fit_once(self, jobs: Sequence[Job]) -> dict[int, Fold]:
         """Callbacks expect one refit, so they do not see another attempt."""

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..candidates import Fold
 from ..early_stopping.booster_fit import was_for_another_metric
+from ..estimators import configured
 from ..problem import Problem
 from ..steering.standings import Standings
 from .scheduler import Evaluation, Scheduler
@@ -34,11 +35,16 @@ def why_stale(problem: Problem, standings: Standings, scheduler: Scheduler) -> s
     best = leaders[0]
     # Its worst fold is the least likely to have a perfect score, which would hide a change.
     index = int(np.where(standings.counted, best.scores(standings.metric), np.inf).argmin())
-    job, fits = replace(problem.job(best), tuned=None), list[Fold]()
+    job, fits = replace(problem.job(best), tuned=None, signs=True), list[Fold]()
+    settings = configured(problem.context.estimator, job.params).get_params()
+    generators = [n for n, value in settings.items() if isinstance(value, np.random.RandomState)]
 
     def refit(count: int) -> Fold:
         while len(fits) <= count:
-            (ended,) = scheduler.score([Evaluation(job, [[index]])])
+            # A generator may have stood elsewhere in the earlier run, which is chance too.
+            seeds = {name: np.random.RandomState(len(fits)) for name in generators if fits}
+            again = replace(job, params=job.params | seeds)
+            (ended,) = scheduler.score([Evaluation(again, [[index]])])
             fits.append(ended.folds[index])
         return fits[count]
 
@@ -62,6 +68,7 @@ def _has_changed(old: float, refit: Callable[[int], Fold], metric: str, gap: flo
         spread = np.ptp(scores) if (scores := [s for s in new if math.isfinite(s)]) else 0.0
         if any(abs(old - score) <= margin + _RANGES * spread for score in scores):
             return False
-        if count and not (spread or (fit.is_random and scores)):
+        is_repeated = fit.signature is not None and fit.signature == refit(0).signature
+        if count and not spread and (is_repeated or not scores):
             break
     return True

@@ -51,6 +51,10 @@ def pinball(**alpha):
     return make_scorer(mean_pinball_loss, greater_is_better=False, **alpha)
 
 
+def frank_loss(y, predicted):
+    return predicted - y, np.ones(len(y))
+
+
 def histogram(**settings):
     return lambda: HistGradientBoostingRegressor(max_iter=2, **settings)
 
@@ -69,6 +73,10 @@ def histogram(**settings):
         (small("lightgbm", objective="mape"), None, "percentage"),
         (small("lightgbm", objective="regression_l1"), None, "median"),
         (histogram(loss="absolute_error"), None, "median"),
+        (small("lightgbm", objective="quantile"), pinball(alpha=0.1), "same alpha"),
+        (small("catboost", loss_function="Quantile"), "neg_mean_absolute_error", None),
+        (histogram(loss="quantile", quantile=(1 - 0.9) / 2), pinball(alpha=0.05), None),
+        (small("xgboost", objective=frank_loss), None, None),
         (histogram(loss="absolute_error"), "r2", None),
         (histogram(loss="quantile", quantile=0.5), "neg_mean_absolute_error", None),
         (histogram(loss="quantile", quantile=0.9), pinball(alpha=0.9), None),
@@ -93,8 +101,9 @@ def test_an_offset_that_the_scorer_lacks_is_refused(library, in_pipeline):
     model, key = (Pipeline([("m", model)]), f"m__{name}") if in_pipeline else (model, name)
     with pytest.raises(ValueError, match=f"^{name} is added.*sample_weight"):
         said(model, np.full((200, 1), "unfit"), arguments={key: np.log(EXPOSURE)})
-    own = said(model, arguments={key: np.log(EXPOSURE)}, scoring=lambda m, X, y: m.score(X, y))
-    assert "unless your scoring adds it" in own[0]
+    for own in (lambda m, X, y: m.score(X, y), make_scorer(lambda y, rate: -np.std(y - rate))):
+        warned, _ = said(model, arguments={key: np.log(EXPOSURE)}, scoring=own)
+        assert "unless your scoring adds it" in warned
     assert not said(model, arguments={key: np.zeros(200)})[0]
 
 
@@ -161,8 +170,9 @@ def test_copies_of_rows_take_the_summarys_word_away(container):
         load_digits(n_class=3, return_X_y=True),
         (rows := RNG.integers(3, size=(500, 4)), rows.sum(axis=1) > 4),
         (np.eye(30)[codes := RNG.integers(30, size=500)], codes % 3 + RNG.integers(2, size=500)),
+        (np.hstack([RNG.normal(size=(20, 70))[codes % 20], RNG.normal(size=(500, 2))]), codes % 2),
     ],
-    ids=["iris", "digits", "few values", "one-hot"],
+    ids=["iris", "digits", "few values", "one-hot", "wide"],
 )
 @pytest.mark.parametrize("cv", [3, SHUFFLED])
 def test_ordinary_data_raises_no_doubt(data, cv):
@@ -183,6 +193,7 @@ WALK = RNG.normal(size=200).cumsum()
         ({"X": pd.DataFrame(X).add_prefix("x").assign(leak=np.exp(Y))}, "Column 'leak' of X"),
         ({"cv": TimeSeriesSplit(3), "y": WALK}, None),
         ({"cv": SHUFFLED, "y": np.sort(Y)}, None),
+        ({"cv": SHUFFLED, "y": np.sort(Y.reshape(4, -1)).ravel()}, None),
     ],
 )
 def test_what_else_makes_a_score_too_good(options, words):

@@ -11,6 +11,7 @@ from search_support import CHECK, IRIS, ROWS, Bowl, bowl_search
 from sklearn import config_context
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.datasets import load_breast_cancer
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import KFold
@@ -24,6 +25,7 @@ from newuoa_tune import Integer, NewuoaSearchCV, Real
 
 X, Y = load_breast_cancer(return_X_y=True)
 X, Y = X[::3, :6], Y[::3]
+DEFAULT_RNG = np.random.default_rng
 STALE = r"stale scores.*had score=\S+ on split\d, and now has"
 
 pytestmark = pytest.mark.filterwarnings("error:The checkpoint has stale")
@@ -154,6 +156,27 @@ def test_an_unseeded_model_is_not_taken_for_a_changed_one(model, tmp_path):
         np.random.seed(seed)  # noqa: NPY002
         space = {"min_samples_leaf": Integer(1, 9)}
         search_of(model, tmp_path / str(seed), space, n_iter=3, refit=False).fit(*IRIS).fit(*IRIS)
+
+
+class Jittering(Columns):
+    def transform(self, X):
+        return X + np.random.default_rng().normal(0, 0.3, X.shape)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda run: make_pipeline(Jittering(), LinearDiscriminantAnalysis()),
+        lambda run: RandomForestClassifier(2, random_state=np.random.RandomState(run)),
+    ],
+)
+def test_nor_is_one_with_a_generator_of_its_own(make, tmp_path, monkeypatch):
+    generator = np.random.default_rng(0)
+    monkeypatch.setattr(
+        np.random, "default_rng", lambda *seed: DEFAULT_RNG(*seed) if seed else generator
+    )
+    for run in range(24):
+        search_of(make(run), tmp_path / str(run // 2), [{}], refit=False).fit(*IRIS)
 
 
 class Scripted(Bowl):

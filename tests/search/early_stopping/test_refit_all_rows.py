@@ -55,6 +55,14 @@ def test_the_rounds_of_a_model_to_go_on_from_are_not_added_again(library, as_fil
     assert 1.2 < (rounds(search.best_estimator_) - 100) / added < 1.5
 
 
+def test_a_best_iteration_of_the_model_to_go_on_from_hides_no_round():
+    start = stopping("xgboost", n_estimators=2).fit(X, Y, eval_set=[(X, Y)], verbose=False)
+    search = search_of(stopping("xgboost", max_depth=2)).fit(X, Y, xgb_model=start)
+    assert search.score(X, Y) > start.score(X, Y) + 0.2
+    with pytest.warns(UserWarning, match="xgb_model has a best_iteration"):
+        search_of(booster("xgboost", n_estimators=2)).fit(X, Y, xgb_model=start)
+
+
 @pytest.mark.parametrize(
     "wrap",
     [

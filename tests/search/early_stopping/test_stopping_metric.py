@@ -1,5 +1,8 @@
 """A booster stops on the scorer's metric only if a fit shows that the two agree."""
 
+import pickle
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from booster_support import LIBRARIES, booster, rounds, stopping
@@ -8,6 +11,8 @@ from search_support import assert_same_results
 from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.datasets import make_classification
+from sklearn.ensemble import BaggingRegressor
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -172,3 +177,28 @@ def test_weights_that_a_pipeline_renames_and_copies_reach_the_validation_rows():
     search = search_of(Renaming(steps)).fit(X, Y, weights=WEIGHTS)
     assert_same_results(search, expected)
     assert rounds(search.best_estimator_[-1]) == rounds(expected.best_estimator_[-1])
+
+
+@pytest.mark.parametrize("library", LIBRARIES)
+def test_a_wrapper_may_set_the_seeds_of_its_copies(library):
+    search = search_of(BaggingRegressor(stopping(library), 2, random_state=0)).fit(X, Y)
+    assert all(rounds(member) < 200 for member in search.best_estimator_.estimators_)
+
+
+class Hiding(Picky):
+    def fit(self, X, y):
+        self.box_ = SimpleNamespace(model=clone(self.model).fit(X, y))
+        self.predict_ = clone(self.model).fit(X, y).predict
+        return self
+
+    def predict(self, X):
+        return self.predict_(X)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("wrap", [lambda m: Hiding(m, None), lambda m: GridSearchCV(m, {}, cv=2)])
+def test_no_trace_stays_wherever_a_wrapper_keeps_its_booster(wrap):
+    search = search_of(wrap(stopping("xgboost")), refit_all_rows=True).fit(X, Y)
+    stored = pickle.dumps(search.best_estimator_)
+    assert b"newuoa" not in stored
+    np.testing.assert_array_equal(pickle.loads(stored).predict(X), search.predict(X))

@@ -1,6 +1,8 @@
 """The ensemble that a search returns predicts what its members do, or is not returned."""
 
 import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -184,3 +186,27 @@ def test_feature_importances_are_the_members_weighted_mean():
     np.testing.assert_allclose(search.best_estimator_.feature_importances_, expected)
     linear = search_of(Ridge(), ALPHA).fit(X_OFF, Y).best_estimator_
     assert not hasattr(linear, "feature_importances_")
+
+
+SCRIPT = """
+import pickle
+import numpy as np
+from sklearn.datasets import load_diabetes
+from sklearn.neighbors import KNeighborsRegressor
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import FunctionTransformer
+from newuoa_tune import NewuoaSearchCV
+
+def doubled(X):
+    return 2 * X
+
+model = make_pipeline(FunctionTransformer(doubled), KNeighborsRegressor())
+search = NewuoaSearchCV(model, n_iter=8, ensemble_size=3, n_jobs=2, random_state=0)
+members = pickle.loads(pickle.dumps(search.fit(*load_diabetes(return_X_y=True)))).best_estimator_
+assert [member[0].func for member in members.estimators_[:2]] == [doubled] * 2
+"""
+
+
+@pytest.mark.slow
+def test_members_from_other_processes_hold_the_scripts_own_functions():
+    subprocess.run([sys.executable, "-c", SCRIPT], check=True)

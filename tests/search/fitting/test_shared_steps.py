@@ -7,6 +7,7 @@ import threading
 import time
 import tracemalloc
 import warnings
+from collections import Counter
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -21,6 +22,7 @@ from awkward_parts import (
     Overwrites,
     Remembers,
     ReusesABuffer,
+    Step,
     ToLists,
 )
 from joblib import parallel_config
@@ -35,6 +37,7 @@ from sklearn.linear_model import LogisticRegression, RidgeClassifier
 from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler, TargetEncoder
+from sklearn.tree import ExtraTreeClassifier
 
 from newuoa_sklearn.fitting.stores import FolderStore, MemoryStore
 from newuoa_tune import NewuoaSearchCV, Real
@@ -336,3 +339,51 @@ def test_a_step_that_cannot_be_copied_is_tried_only_once(tmp_path):
     search = search_of(pipeline(step), refit=False).fit(X, Y)
     assert step.calls()["fit 80"] == 3 + 6 * 3
     assert_same_results(search, search_of(pipeline(step), share_steps=False).fit(X, Y))
+
+
+class CountsKinds(Step):
+    """Looks its values up in a dict, where NaN is found only by its identity."""
+
+    def fit(self, X, y=None):
+        self.counts_ = Counter(X["kind"])
+        return self
+
+    def transform(self, X):
+        return [[self.counts_[kind], kind is np.nan, size] for kind, size in X.to_numpy()]
+
+
+class ForgetsInCopies(Step):
+    def fit(self, X, y=None):
+        self.scale_ = 5
+        return self
+
+    def __getstate__(self):
+        return {"size": self.size}
+
+    def transform(self, X):
+        return X[["size"]] * getattr(self, "scale_", -1)
+
+
+@pytest.mark.parametrize(
+    "features",
+    [{"scoring": lambda model, rows, y: model.predict_proba(rows)[:, 1] @ y}, {"ensemble_size": 3}],
+)
+@pytest.mark.parametrize("step", [CountsKinds(), ForgetsInCopies()])
+def test_a_copy_must_transform_as_its_original_does(step, features):
+    kinds = pd.Series(
+        [np.nan if y and x > 3 else "ab"[x > 3] for x, y in zip(X[:, 0].tolist(), Y, strict=True)],
+        dtype=object,
+    )
+    model = pipeline(FunctionTransformer(), step, model=ExtraTreeClassifier(max_depth=2))
+    space = {"model__random_state": list(range(9))}
+    space |= {"step1__size": [1, 2]}
+    search = assert_as_without_sharing(model, space, FRAME.assign(kind=kinds), **features)
+    assert len(getattr(search, "ensemble_weights_", "..")) > 1
+
+
+@pytest.mark.parametrize("output", ["default", "pandas"])
+@pytest.mark.parametrize("features", [{"return_train_score": True}, {"ensemble_size": 3}])
+def test_the_checks_pass_ordinary_steps(output, features, tmp_path):
+    step, encoder = Counted(tmp_path / "log"), _encoded().set_output(transform=output)
+    search_of(pipeline(encoder, step, PCA()), **features).fit(FRAME, Y)
+    assert (step.calls()["fit 80"], step.calls()["fit 120"]) == (3, 1)
