@@ -9,6 +9,7 @@ from scipy import stats
 from sklearn.datasets import load_diabetes, load_wine
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.linear_model import LogisticRegression, Ridge, RidgeClassifier
+from sklearn.multioutput import MultiOutputRegressor
 from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -141,3 +142,19 @@ def deciding_search():
     model = make_pipeline(StandardScaler(), RidgeClassifier())
     options = {"ensemble_size": 3, "baseline": True, "random_state": 0}
     return NewuoaSearchCV(model, n_iter=10, **options).fit(WINE[0], WORDS)
+
+
+def checked_checkpoint(path, n_iter=5):
+    """It has what came with version 4: its start, and the rounds and findings of each output."""
+    from lightgbm import LGBMRegressor
+
+    booster = LGBMRegressor(n_estimators=40, early_stopping_rounds=3, n_jobs=1, verbose=-1)
+    options = {"scoring": "neg_mean_absolute_error", "refit_all_rows": True, "cv": 3}
+    search = NewuoaSearchCV(MultiOutputRegressor(booster), random_state=0, **options)
+    return search.set_params(n_iter=n_iter, checkpoint=path).fit(WINE[0][:, 2:], WINE[0][:, :2])
+
+
+def doubting_search():
+    """Its summary has a caveat, since each of its rows occurs twice."""
+    search = NewuoaSearchCV(Ridge(), n_iter=4, ensemble_size=2, random_state=0)
+    return search.fit(np.tile(DIABETES[0], (2, 1)), np.tile(DIABETES[1], 2))

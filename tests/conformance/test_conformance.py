@@ -2,6 +2,7 @@
 
 import pickle
 import random
+import re
 import warnings
 
 import numpy as np
@@ -97,6 +98,7 @@ def setup(request):
     with config_context(enable_metadata_routing=is_routed), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         warnings.filterwarnings("error", "ensemble_size.*(raised|reproduce its)|refit_all_rows")
+        warnings.filterwarnings("error", "The checkpoint has stale|cv now gives")
         yield Setup(case)
 
 
@@ -159,7 +161,9 @@ def check_the_model(setup, search):
     assert_close(setup.predict(pickle.loads(pickle.dumps(search))), predicted)
     if not (setup.case.stops or setup.arguments):
         assert_close(setup.predict(clone(best).fit(*setup.data())), predicted)
-    assert "Best setting" in str(search.summary())
+    summary = " ".join(str(search.summary()).split())
+    assert "Best setting" in summary
+    assert not re.search("too good|mislead|rewards|gives the target away", summary)
 
 
 def check_that_only_the_rows_matter(setup, search):

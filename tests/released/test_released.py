@@ -3,6 +3,7 @@
 import json
 import pickle
 import shutil
+import zlib
 from pathlib import Path
 
 import front_support
@@ -17,7 +18,7 @@ from sklearn.base import clone
 FIXTURES = Path(__file__).parent / "fixtures"
 EXPECTED = {
     version: json.loads((FIXTURES / name).read_text())
-    for version, name in {2: "expected.json", 3: "expected_v3.json"}.items()
+    for version, name in {2: "expected.json", 3: "expected_v3.json", 4: "expected_v4.json"}.items()
 }
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
@@ -32,6 +33,7 @@ DATA = {
     "voting_search": (released.WINE[0], released.WORDS),
     "two_target_search": (released.DIABETES[0], released.TWO_TARGETS),
     "deciding_search": (released.WINE[0], released.WORDS),
+    "doubting_search": released.DIABETES,
 }
 
 
@@ -51,11 +53,15 @@ def test_a_fitted_search_predicts_reports_and_fits_again(name, version):
             np.testing.assert_allclose(predictions, expected)
         best_setting = recorded["summary"].partition("\n\n")[0]
         assert str(search.summary()).startswith(best_setting)
+        assert ("exact copy" in " ".join(str(search.summary()).split())) == (
+            name == "doubting_search"
+        )
     assert old.get_params(deep=False).keys() == type(old)(None).get_params(deep=False).keys()
     assert clone(old).set_params(estimator=getattr(released, name)().estimator).fit(X, y).n_splits_
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.FitFailedWarning")
+@pytest.mark.filterwarnings("error:The checkpoint has stale", "error:refit_all_rows")
 @pytest.mark.parametrize(("name", "version"), stored("_checkpoint"))
 def test_a_checkpoint_resumes_with_all_its_fits(name, version, path):
     if name == "weighted_checkpoint":
@@ -81,6 +87,14 @@ def test_a_checkpoint_with_a_bare_number_opens(path):
         search = released.checkpoint_without_predictions(path)
         assert search.best_score_ == pytest.approx(expected.best_score_)
         assert search.ensemble_score_ == pytest.approx(expected.ensemble_score_)
+
+
+def test_a_checkpoint_with_a_note_of_stale_scores_warns_again(path):
+    note = {"stale": "The checkpoint has stale scores."}
+    note["check"] = zlib.crc32(json.dumps(note).encode())
+    path.write_text((FIXTURES / "checked_checkpoint_v4.jsonl").read_text() + json.dumps(note))
+    with pytest.warns(UserWarning, match=note["stale"]):
+        released.checked_checkpoint(path)
 
 
 def go_on(tuner, pending, is_allowed, loss):

@@ -13,7 +13,7 @@ from ..boosters.trainer import Limits, PreparedRows, Rows
 from .metric import agrees
 from .stopping import Stopping
 
-_STOPS_ON = "stops on "
+_STOPS_ON = "stops on "  # checkpoints hold the questions, so their wording must stay
 _SAMPLE = 100  # values of the target that show whether a wrapper has changed it
 
 

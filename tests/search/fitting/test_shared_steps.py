@@ -370,9 +370,9 @@ class ForgetsInCopies(Step):
 )
 @pytest.mark.parametrize("step", [CountsKinds(), ForgetsInCopies()])
 def test_a_copy_must_transform_as_its_original_does(step, features):
+    is_missing = (np.arange(120) % 4 == 0) != Y
     kinds = pd.Series(
-        [np.nan if y and x > 3 else "ab"[x > 3] for x, y in zip(X[:, 0].tolist(), Y, strict=True)],
-        dtype=object,
+        [np.nan if m else "ab"[k % 2] for k, m in enumerate(is_missing)], dtype=object
     )
     model = pipeline(FunctionTransformer(), step, model=ExtraTreeClassifier(max_depth=2))
     space = {"model__random_state": list(range(9))}
