@@ -71,9 +71,7 @@ class _Pickler(cloudpickle.CloudPickler):
         if isinstance(value, type | FunctionType) and value is not _code:
             self.code.append(value)
             return _code, (len(self.code) - 1,)
-        if type(value) in (np.ndarray, np.memmap) and not (
-            type(value) is np.ndarray and value.flags.forc
-        ):
+        if type(value) is np.memmap or (type(value) is np.ndarray and not value.flags.forc):
             return np.array(value).__reduce_ex__(5)  # in the same layout, so that sums round alike
         return NotImplemented
 

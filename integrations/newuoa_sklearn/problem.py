@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
@@ -17,7 +17,7 @@ from newuoa_tune.tuner.steered import SteeredTuner
 
 from . import scoring
 from .boosters import adapter_of, trainer_of
-from .candidates import Candidate, row_numbers
+from .candidates import Candidate, Split, row_numbers
 from .caveats import Caveat
 from .caveats.data import data_caveats
 from .caveats.models import model_caveats
@@ -116,9 +116,8 @@ def read_space(space: Any) -> Space:
 def plan(search: Any, inputs: Inputs, state: SearchState) -> Problem:
     """Check the space, and go on with what a checkpoint began with. This fits no model."""
     estimator, X, y, routed = search.estimator, inputs.X, inputs.y, inputs.arguments
-    splits, prediction_scorer = state.splits, inputs.prediction_scorer
+    splits, ready = state.splits, None
     least_rows = min(row_numbers(train).size for train, _ in splits)
-    ready = None
     if isinstance(search.space, str) and search.space == "auto":
         located = LocatedModel(estimator, X, y, least_rows, routed.fit)
         ready = ready_made(located, state.auto_space(located))
@@ -126,43 +125,14 @@ def plan(search: Any, inputs: Inputs, state: SearchState) -> Problem:
     models = check_space(estimator, space)
     auto_space = ready.space if ready else None
     state.restore(Identity(inputs.compared, space, auto_space, search.checkpoint_tag))
-    # A splitter that draws anew each time is expected to differ.
-    is_split_alike = splits is inputs.splits or same_folds(splits, inputs.splits)
-    if state.version > 3 and not is_split_alike and same_folds(inputs.splits, inputs.split_again()):
-        warn(
-            "cv now gives other folds than the checkpoint has, and the search goes on with those "
-            "of the checkpoint. To use the new ones, start again with another path."
-        )
-
     rule = None if search.feasible is None else FeasibilityRule(space, search.feasible)
-    for candidate in state.candidates:
-        if rule and candidate.number < search.n_iter and not rule.accepts(candidate.params):
-            raise ValueError(
-                f"checkpoint={str(search.checkpoint)!r} holds {candidate.params}, which "
-                "feasible forbids. Undo the change to resume, or use another path."
-            )
+    _check_restored(search, inputs, state, rule)
     given, training = search.initial_points, (y, least_rows)
     start = first_candidates(estimator, space, given, state.starts, rule, ready, training)
     options = {"initial_points": start.points, "feasible": search.feasible, "method": search.method}
     first_wave = SteeredTuner(space, **options).first_wave  # which also refuses a bad point or rule
 
-    responses = None
-    if search.ensemble_size > 1:
-        checks.require_refit(search.refit)
-        prediction_scorer = replace(prediction_scorer, classes=checks.classes_of(models, y))
-        responses = checks.responses_for(models, prediction_scorer, row_numbers(splits[0][1]))
-    # scikit-learn's boosters stop by themselves. Only a refit on all rows, now or after a resume,
-    # needs their rounds.
-    parts = [part for model in models for _, part in predictors(model)]
-    needs_rounds = search.refit_all_rows or search.checkpoint is not None
-    boosters = list(filter(trainer_of if needs_rounds else adapter_of, parts))
-    raises = search.error_score == "raise"
-    context = FitContext(
-        *(estimator, X, y, splits, inputs.scorer, routed, search.return_train_score, raises),
-        verbose=search.verbose,
-        responses=responses,
-        stopping=stopping_for(boosters, y, splits, routed, prediction_scorer.scorer),
-    )
+    context, prediction_scorer = _context(search, inputs, splits, models)
     choices = 1 + int(space.sizes[space.nominal].max(initial=0))
     # Powell's method is left to converge on the score itself.
     minds_costs = bool(search.prefer_fast) and search.method != "newuoa"
@@ -187,13 +157,58 @@ def plan(search: Any, inputs: Inputs, state: SearchState) -> Problem:
         measures_costs=minds_costs and search.max_time is not None and search.max_time < math.inf,
         refit=search.refit,
         refit_all_rows=bool(search.refit_all_rows),
-        shows_rounds=bool(search.refit_all_rows) or any(map(adapter_of, boosters)),
+        shows_rounds=bool(search.refit_all_rows) or bool(_boosters(models, adapter_of)),
         caveats=_caveats(models, space, context, inputs),
-        error_score=math.nan if raises else search.error_score,
+        error_score=math.nan if context.raise_errors else search.error_score,
         shape=(least_rows, (*getattr(X, "shape", (0,)), math.inf)[1]),
         workers=inputs.workers,
         checkpoint=search.checkpoint,
     )
+
+
+def _check_restored(
+    search: Any, inputs: Inputs, state: SearchState, rule: FeasibilityRule | None
+) -> None:
+    for candidate in state.candidates:
+        if rule and candidate.number < search.n_iter and not rule.accepts(candidate.params):
+            raise ValueError(
+                f"checkpoint={str(search.checkpoint)!r} holds {candidate.params}, which "
+                "feasible forbids. Undo the change to resume, or use another path."
+            )
+    is_split_alike = state.splits is inputs.splits or same_folds(state.splits, inputs.splits)
+    # A splitter that draws anew each time is expected to differ.
+    if state.version > 3 and not is_split_alike and same_folds(inputs.splits, inputs.split_again()):
+        warn(
+            "cv now gives other folds than the checkpoint has, and the search goes on with those "
+            "of the checkpoint. To use the new ones, start again with another path."
+        )
+
+
+def _context(
+    search: Any, inputs: Inputs, splits: Sequence[Split], models: list[Any]
+) -> tuple[FitContext, PredictionScorer]:
+    """What all fits have in common, and the scorer of an ensemble's predictions."""
+    y, routed, scorer, responses = inputs.y, inputs.arguments, inputs.prediction_scorer, None
+    if search.ensemble_size > 1:
+        checks.require_refit(search.refit)
+        scorer = replace(scorer, classes=checks.classes_of(models, y))
+        responses = checks.responses_for(models, scorer, row_numbers(splits[0][1]))
+    # scikit-learn's boosters stop by themselves. Only a refit on all rows, now or after a resume,
+    # needs their rounds.
+    needs_rounds = search.refit_all_rows or search.checkpoint is not None
+    boosters = _boosters(models, trainer_of if needs_rounds else adapter_of)
+    context = FitContext(
+        *(search.estimator, inputs.X, y, splits, inputs.scorer, routed, search.return_train_score),
+        raise_errors=search.error_score == "raise",
+        verbose=search.verbose,
+        responses=responses,
+        stopping=stopping_for(boosters, y, splits, routed, scorer.scorer),
+    )
+    return context, scorer
+
+
+def _boosters(models: list[Any], is_booster: Callable[[Any], Any]) -> list[Any]:
+    return [part for model in models for _, part in predictors(model) if is_booster(part)]
 
 
 def _caveats(models: list[Any], space: Space, context: FitContext, inputs: Inputs) -> list[str]:

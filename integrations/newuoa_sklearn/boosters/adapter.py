@@ -138,10 +138,6 @@ class Adapter(Trainer):
         if settings.get("callbacks"):
             self.assign(model, "callbacks", _without_stopping(settings["callbacks"]))
         if fixed is not None:
-            if fixed.settings is None and not all(
-                self.read(settings, n) for n in self.resolved[:1]
-            ):
-                raise ValueError(f"the checkpoint does not hold the folds' {self.resolved[0]}")
             name = self.name_in_use(settings, "n_estimators") or "n_estimators"
             rounds = min(int(fixed.rounds), settings.get(name) or int(fixed.rounds))
             for key, value in {**(fixed.settings or {}), name: rounds}.items():

@@ -56,6 +56,7 @@ _METRICS = {
 _COLUMN_LISTS = ("cat_features", "text_features", "embedding_features")
 _CLASS_WEIGHTS = ("class_weights", "auto_class_weights", "scale_pos_weight")
 _DETECTOR = ("od_type", "od_pval", "use_best_model", "eval_fraction")
+_FOLLOW_THE_ROUNDS = ("learning_rate", "leaf_estimation_iterations", "max_ctr_complexity")
 _SETS_THE_RATE = ("iterations", "loss_function", "l2_leaf_reg", "leaf_estimation_method")
 
 
@@ -69,7 +70,6 @@ class CatBoostAdapter(Adapter):
     offset = "baseline"
     threads = "thread_count"
     metrics = _METRICS
-    resolved = ("learning_rate", "leaf_estimation_iterations", "max_ctr_complexity")
     hides_unset_parameters = True
 
     def default(self, model: Any, name: str, y: Any, rows: int) -> float | None:
@@ -114,6 +114,8 @@ class CatBoostAdapter(Adapter):
         return None
 
     def switch_stopping_off(self, model: Any, arguments: Params, fixed: Boosted | None) -> Params:
+        if fixed and fixed.settings is None and not self.read(model.get_params(), "learning_rate"):
+            raise ValueError("the checkpoint, from an earlier release, lacks their learning rate")
         for name in _DETECTOR:
             self.assign(model, name, None)
         arguments = super().switch_stopping_off(model, arguments, fixed)
@@ -148,7 +150,8 @@ class CatBoostAdapter(Adapter):
 
     def resolved_settings(self, model: Any) -> Params:
         own, chosen = model.get_params(), model.get_all_params()
-        return {n: chosen[n] for n in self.resolved if n in chosen and not self.name_in_use(own, n)}
+        unset = (name for name in _FOLLOW_THE_ROUNDS if not self.name_in_use(own, name))
+        return {name: chosen[name] for name in unset if name in chosen}
 
 
 class _FirstRoundOnly:

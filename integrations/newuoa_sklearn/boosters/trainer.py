@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 from newuoa_tune.space.space import Params
 
@@ -41,18 +41,13 @@ class Limits:
 
 
 class Trainer:
-    """Trains the boosters of one library. This one's boosters set their own rows aside."""
-
-    resolved: ClassVar[tuple[str, ...]] = ()
-    """The parameters whose defaults follow the number of rounds."""
+    """Trains the boosters of one library."""
 
     def train(self, model: Any, rows: PreparedRows, limits: Limits) -> None:
         """Fit a model of the search's own. Only `limits.fixed` changes its parameters for good."""
-        (X, y, arguments), passing = rows.training, Params()
-        if rows.validation is not None:
-            arguments, passing = self.validated(
-                model, rows.training, rows.validation, limits.metric
-            )
+        (X, y, arguments), held, passing = rows.training, rows.validation, Params()
+        if held is not None:
+            arguments, passing = self.validated(model, rows.training, held, limits.metric)
         elif limits.fixed is not None or not self.can_stop(model):
             arguments = self.switch_stopping_off(model, arguments, limits.fixed)
         before = model.get_params() if passing else {}
@@ -93,12 +88,12 @@ class Trainer:
         raise NotImplementedError
 
     def resolved_settings(self, model: Any) -> Params:
-        """What a fitted model has chosen for those of `resolved` that were not set."""
+        """What a fitted model chose for the unset parameters that follow its number of rounds."""
         return {}
 
 
 class ScikitTrainer(Trainer):
-    """For one of scikit-learn's boosters, by the names that it has for things."""
+    """For one of scikit-learn's boosters, which set their own validation rows aside."""
 
     def __init__(self, switch: str, off: Any, most_rounds: str, rounds: str) -> None:
         self._switch, self._off, self._most_rounds, self._rounds = switch, off, most_rounds, rounds

@@ -1,6 +1,8 @@
 """The refit on all rows goes by what the folds' fitted boosters show."""
 
+import json
 import pickle
+import zlib
 
 import numpy as np
 import pytest
@@ -40,6 +42,24 @@ def test_catboost_keeps_the_settings_that_it_chose_in_the_folds(is_resumed, path
     assert final["iterations"] < 500
     for name in ("learning_rate", "leaf_estimation_iterations"):
         assert final[name] == pytest.approx(chosen[0][name], rel=0.01)
+
+
+def test_an_older_checkpoint_cannot_give_catboosts_rate(path):
+    search = search_of(booster("catboost", depth=2, early_stopping_rounds=3), checkpoint=path)
+    usual = clone(search).set_params(refit_all_rows=False).fit(X, Y > 14)
+    header, record = map(json.loads, path.read_text().splitlines())
+    for fold in record["folds"]:
+        fold["rounds"] = {"": fold.pop("boosters")[""][0][0]}
+    path.write_text(
+        "".join(json.dumps(sealed(r)) + "\n" for r in (header | {"version": 3}, record))
+    )
+    with pytest.warns(UserWarning, match="refit_all_rows: .*lacks their learning rate"):
+        np.testing.assert_array_equal(search.fit(X, Y > 14).predict(X), usual.predict(X))
+
+
+def sealed(record):
+    del record["check"]
+    return record | {"check": zlib.crc32(json.dumps(record, sort_keys=True).encode())}
 
 
 @pytest.mark.parametrize("as_file", [False, True])
