@@ -37,6 +37,12 @@ def is_pipeline(model: Any) -> bool:
     return isinstance(model, Pipeline)
 
 
+def library_of(model: Any, method: str) -> str:
+    """The package of the class from which a model has a method."""
+    owner = next((kind for kind in type(model).__mro__ if method in vars(kind)), type(model))
+    return owner.__module__.partition(".")[0]
+
+
 def parts(model: Any) -> list[tuple[str, Any]]:
     """The steps of a pipeline or the estimators of a wrapper, named as `set_params` names them.
 

@@ -74,10 +74,6 @@ class Adapter(Trainer):
         """The same settings, in a form that scikit-learn's `clone` accepts if there is one."""
         return settings
 
-    def has_librarys_fit(self, kind: type) -> bool:
-        owner = next(base for base in kind.__mro__ if "fit" in vars(base))
-        return owner.__module__.partition(".")[0] == self.library
-
     def is_asked_to_stop(self, model: Any, arguments: Params) -> bool:
         settings = model.get_params()
         callbacks = [*(settings.get("callbacks") or ()), *(arguments.get("callbacks") or ())]

@@ -18,7 +18,7 @@ from .. import host
 from ..boosters import ADAPTERS, adapter_of, trainer_of
 from ..boosters.trainer import VALIDATION_ROWS
 from ..candidates import row_numbers
-from ..estimators import is_estimator, predicting_parts, predictors, unprefixed, walk
+from ..estimators import is_estimator, library_of, predicting_parts, predictors, unprefixed, walk
 from ..fitting.fold import FitContext
 from . import Caveat
 from .data import share_of_known_rows
@@ -45,9 +45,16 @@ def model_caveats(
     model: Any, tuned: Collection[str], context: FitContext, scorer: Any
 ) -> Iterator[Caveat]:
     """`tuned` names the parameters that have several values. Raises if the scores mean nothing."""
-    libraries = {type(part).__module__.partition(".")[0] for _, part in predictors(model)}
+    predicting = [part for _, part in predictors(model)]
+    libraries = {
+        library_of(p, m) for p in predicting for m in ("predict", "score") if hasattr(p, m)
+    }
     is_builtin = bool(host.plain_metric(scorer)) or host.uses_own_score(scorer)
-    is_blind = is_builtin and libraries <= {"sklearn", "imblearn", *ADAPTERS}  # no user's code
+    is_blind = is_builtin and libraries <= {
+        "sklearn",
+        "imblearn",
+        *ADAPTERS,
+    }  # no code of the user's adds it
     for prefix, part in predictors(model):
         given = unprefixed(context.arguments.fit) | host.aliased(part, context.arguments.fit)
         if is_estimator(part) and not (is_classifier(part) or predicting_parts(part)):

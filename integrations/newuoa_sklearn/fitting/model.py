@@ -18,7 +18,7 @@ from newuoa_tune.space.dimensions import Indices
 from newuoa_tune.space.space import Params
 
 from .. import estimators
-from ..boosters import Adapter, Trainer, trainer_of
+from ..boosters import ADAPTERS, Adapter, Trainer, trainer_of
 from ..boosters.trainer import VALIDATION_ROWS, Limits, PreparedRows, Rows
 from ..candidates import Boosted, Boosters
 from ..copies import private_copy
@@ -137,10 +137,9 @@ class _BoosterFit:
 
     def _validates_itself(self, model: Any, rows: FitRows) -> bool:
         """Whether a subclass of the user's makes its own validation rows. It is then fitted."""
-        kind: Any = type(last_step(model))
-        if not isinstance(self._trainer, Adapter) or self._trainer.has_librarys_fit(kind):
+        if estimators.library_of(booster := last_step(model), "fit") in ADAPTERS:
             return False
-        question = f"validates itself: {kind.__name__}"
+        question = f"validates itself: {type(booster).__name__}"
         if answer := self._stopping.findings.get(question):
             _fit(model, rows, self._share)
         elif answer is None:
