@@ -23,7 +23,7 @@ _MARGIN_TRIALS, _MARGINS = (16, 32), (0.1, 0.4)
 _TIE = 1e-4  # of the box; losses this near to the lowest have reached it
 # The reference point is no better than this quantile of the first trials. The first ten are a
 # larger sample, and the first four are not yet drawn towards the front.
-_POOR, _FIRST_TRIALS = 0.75, (4, 10)
+_POOR, FIRST_TRIALS = 0.75, (4, 10)
 _FAR = 10.0  # boxes; losses are cut off at this distance
 _NO_GAIN = -100.0  # below the logarithm of any gain
 
@@ -46,7 +46,7 @@ class ReferenceBox:
     def __init__(self, contenders: Array, losses: Array, reach: Reach) -> None:
         front = contenders[non_dominated(contenders)]
         self._best = front.min(axis=0)
-        poor = np.max([np.quantile(losses[:n], _POOR, axis=0) for n in _FIRST_TRIALS], axis=0)
+        poor = np.max([np.quantile(losses[:n], _POOR, axis=0) for n in FIRST_TRIALS], axis=0)
         self.usual_spans = np.maximum(poor - self._best, 0.0)
         """How far each objective's poor value lies above its best."""
         rises = (losses if reach is Reach.ALL_TRIALS else front) - self._best
