@@ -69,6 +69,7 @@ def shares_missed(problem, runs):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seeds", type=int, default=8)
+    parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--problems", nargs="+", choices=PROBLEMS, default=list(PROBLEMS))
     arguments = parser.parse_args()
     optuna.logging.set_verbosity(optuna.logging.ERROR)
@@ -78,7 +79,7 @@ def main():
     for problem in arguments.problems:
         shares = [
             shares_missed(problem, {n: run(problem, make, seed) for n, make in SAMPLERS.items()})
-            for seed in range(arguments.seeds)
+            for seed in range(arguments.first_seed, arguments.first_seed + arguments.seeds)
         ]
         cells = [" / ".join(f"{share:.2f}" for share in row) for row in np.mean(shares, axis=0)]
         error = np.std(shares, axis=0, ddof=1).max() / np.sqrt(len(shares))

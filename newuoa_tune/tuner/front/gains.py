@@ -31,6 +31,8 @@ _NO_GAIN = -100.0  # below the logarithm of any gain
 class Reach(Enum):
     """What a `ReferenceBox` holds in each objective."""
 
+    START = auto()
+    """Only the poor values of the first few trials, wherever the search has gone since."""
     HALF_FRONT = auto()
     FRONT = auto()
     ALL_TRIALS = auto()
@@ -46,13 +48,16 @@ class ReferenceBox:
     def __init__(self, contenders: Array, losses: Array, reach: Reach) -> None:
         front = contenders[non_dominated(contenders)]
         self._best = front.min(axis=0)
-        poor = np.max([np.quantile(losses[:n], _POOR, axis=0) for n in FIRST_TRIALS], axis=0)
+        counts = FIRST_TRIALS[:1] if reach is Reach.START else FIRST_TRIALS
+        poor = np.max([np.quantile(losses[:n], _POOR, axis=0) for n in counts], axis=0)
         self.usual_spans = np.maximum(poor - self._best, 0.0)
         """How far each objective's poor value lies above its best."""
         rises = (losses if reach is Reach.ALL_TRIALS else front) - self._best
         spans = np.median(rises, axis=0) if reach is Reach.HALF_FRONT else rises.max(axis=0)
         margin = np.interp(len(losses), _MARGIN_TRIALS, _MARGINS)
         sides = np.maximum((1 + margin) * spans, self.usual_spans)
+        if reach is Reach.START:
+            sides = np.where(self.usual_spans > 0, self.usual_spans, sides)
         sides = np.where(sides > 0, sides, np.ptp(losses, axis=0))
         self._sides = np.where(sides > 0, sides, 1.0)
 

@@ -18,6 +18,7 @@ from ..model.prior import Prior
 from .cliffs import without_cliffs
 from .gains import Reach, random_rays
 from .moves import moves
+from .plateaus import plateau_chance, random_neighbours
 from .surrogate import FrontSurrogate, ModelledFront
 
 _RADIUS_PER_TRIAL = 0.1  # the centre moves along the front, so the region opens and stays open
@@ -80,21 +81,26 @@ class FrontProposer(BaseProposer):
         """Candidates around a random trial of the front, in the order of their merit."""
         space, features = self.space, self._features
         rays, priors = random_rays(history.n_objectives, rng), self._recent_priors(history)
-        reach = _REACHES[number % len(_REACHES)]
-        surrogate = FrontSurrogate(
-            features, without_cliffs(history), self.noise, reach, rays, priors, rng
-        )
+        closed, has_moves = without_cliffs(history), len(history) >= _MOVES_FROM
+        chance = plateau_chance(closed) if has_moves and len(space.numeric) else 0.0
+        is_flat = chance > 0 and rng.random() < chance
+        # Plateaus draw the trials to one end of the front, and a box sized to it would follow them.
+        reach = Reach.START if is_flat else _REACHES[number % len(_REACHES)]
+        surrogate = FrontSurrogate(features, closed, self.noise, reach, rays, priors, rng)
         region = min(max(len(history), 3) * _RADIUS_PER_TRIAL, 1.0)
         radii = [region * share for share in _RADIUS_SHARES]
-        kappa = float(np.interp(len(history), _KAPPA_TRIALS, _KAPPAS))
+        kappa = _KAPPAS[0] if is_flat else float(np.interp(len(history), _KAPPA_TRIALS, _KAPPAS))
         merit = partial(surrogate.merit, pending=history.pending, kappa=kappa)
         rank = self._ranking(history, merit, min(radii), is_bold=False)
-        steps = [
-            candidates(space, features, surrogate, radius, fixed, rng, _STEP_ITERATIONS)
-            for radius in radii
-        ]
-        if len(history) >= _MOVES_FROM:
-            steps.append(moves(space, surrogate, fixed, rng))
+        if is_flat:
+            steps = [random_neighbours(space, history.points[surrogate.centre], fixed, rng)]
+        else:
+            steps = [
+                candidates(space, features, surrogate, radius, fixed, rng, _STEP_ITERATIONS)
+                for radius in radii
+            ]
+            if has_moves:
+                steps.append(moves(space, surrogate, fixed, rng))
         points = rank(np.vstack(steps))
         if self.rule and not self.rule.allows(points[0]):
             points = along_edge(space, self.rule, points, surrogate, rank, max(radii), fixed, rng)
