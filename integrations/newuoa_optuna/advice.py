@@ -65,7 +65,8 @@ def about_constraints(trial_cache: TrialCache) -> Iterator[str]:
     """For a sampler without `constraints_func`: the study had one, and has just lost it."""
     if len(trial_cache.complete) > 1:
         before, last = trial_cache.complete[-2:]
-        if before.system_attrs.get(host.CONSTRAINTS_KEY) and not host.constraints(last):
+        had_function = before.system_attrs.get(host.CONSTRAINTS_KEY) is not None
+        if had_function and not host.is_judged(last):
             yield (
                 "Earlier trials of the study have constraints, and the latest has none, so "
                 "study.best_trial may be infeasible. Pass constraints_func= to NewuoaSampler."

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from types import FrameType
 from typing import Any, NamedTuple
@@ -14,6 +15,9 @@ logger = get_logger("optuna.newuoa")  # under Optuna's logger, so that its verbo
 
 CONSTRAINTS_KEY = "constraints"
 """The system attribute in which Optuna looks for what a `constraints_func` returned."""
+
+NEEDS_CONSTRAINTS = not hasattr(FrozenTrial, "constraints")
+"""Whether a trial without constraints is infeasible in a study that has any, as in Optuna 4."""
 
 
 def all_trials(study: Study) -> list[FrozenTrial]:
@@ -51,9 +55,16 @@ def pinned_params(study: Study) -> dict[str, Any]:
 
 
 def constraints(trial: FrozenTrial) -> dict[str, float]:
-    if hasattr(trial, "constraints"):
-        return trial.constraints
-    return {str(i): value for i, value in enumerate(trial.system_attrs.get(CONSTRAINTS_KEY) or ())}
+    """The trial's constraints. To Optuna a NaN is not at most 0, so it becomes infinity."""
+    found = getattr(trial, "constraints", None)
+    if found is None:
+        found = dict(enumerate(trial.system_attrs.get(CONSTRAINTS_KEY) or ()))
+    return {str(name): math.inf if math.isnan(value) else value for name, value in found.items()}
+
+
+def is_judged(trial: FrozenTrial) -> bool:
+    """Whether the trial has constraints. An empty list from a `constraints_func` counts."""
+    return trial.system_attrs.get(CONSTRAINTS_KEY) is not None or bool(constraints(trial))
 
 
 class TrialEnding(NamedTuple):

@@ -18,11 +18,11 @@ from newuoa_tune.insight.importance import Importance, importance
 from newuoa_tune.insight.record import Record, objective_names
 from newuoa_tune.space.dimensions import Categorical, Integer, Real, is_number
 from newuoa_tune.space.space import Axis, Space
-from newuoa_tune.tuner.history import Status
 
 from . import host
 from .inference.inferred_space import InferredSpace
 from .search import StudySearch
+from .study.constraints import ConstraintTable
 from .study.failures import TrialFailure
 from .study.parameters import Parameter
 from .study.trial_cache import TrialArrays
@@ -41,7 +41,7 @@ def records_of(study: Study, search: StudySearch) -> list[Record]:
     inferred = InferredSpace.of(trial_cache, parameters, keep_gone=True)
     names = study.metric_names or objective_names("value", len(trial_cache.signs))
     history = inferred.history
-    is_unjudged = search.judged(history).status == Status.UNJUDGED
+    is_rejected = trial_cache.constraints.is_rejected & history.is_final & history.succeeded
     history = replace(
         history,
         points=np.where(
@@ -49,7 +49,7 @@ def records_of(study: Study, search: StudySearch) -> list[Record]:
             inferred.points,
             np.nan,
         ),
-        constraints=np.where(is_unjudged[:, None], 1.0, history.constraints),
+        constraints=np.column_stack([history.constraints, is_rejected]),
     )
     return [
         Record(inferred.space, history.objective(i), sign, str(name), "trial", search.options.noise)
@@ -90,7 +90,7 @@ def summarise(study: Study, search: StudySearch) -> Summary:
     ]
     parts += [
         sections.failures_section(failures, "trial", lambda row: f"trial {trials[row].number}"),
-        _census(host.all_trials(study)),
+        _census(host.all_trials(study), search.trial_cache.constraints),
     ]
     return Summary(parts, shares)
 
@@ -101,7 +101,7 @@ def _one_objective(record: Record, search: StudySearch) -> tuple[list[Section], 
         return [Section("Best setting", notes=[note])], {}
     found, trials = importance(record), search.trial_cache.finished
     parts = [
-        *_settings(trials[best], search.recommend()),
+        *_settings(trials[best], search),
         _values(record, best, trials),
         sections.importance_section(record, found),
         _bounds(record, best, found, search),
@@ -109,11 +109,14 @@ def _one_objective(record: Record, search: StudySearch) -> tuple[list[Section], 
     return parts, sections.importance_shares(record, found)
 
 
-def _settings(best: FrozenTrial, recommended: FrozenTrial | None) -> list[Section]:
+def _settings(best: FrozenTrial, search: StudySearch) -> list[Section]:
+    recommended, has_function = search.recommend(), search.options.constraints_func is not None
     parts = [Section(f"Best setting (trial {best.number})", sections.setting_rows(best.params))]
     if recommended is not None and recommended.params != best.params:
         title = f"Recommended setting (trial {recommended.number})"
         note = "The best value was probably partly luck. The model expects more of this setting."
+        if has_function and host.is_judged(recommended) and not host.is_judged(best):
+            note = "constraints_func never saw the best trial, which may break the constraints."
         parts.append(Section(title, sections.setting_rows(recommended.params), [note]))
     return parts
 
@@ -188,14 +191,15 @@ def _cause(trial: FrozenTrial) -> tuple[str, str]:
     return "failed", "no reason was stored; see Optuna's log"
 
 
-def _census(trials: Sequence[FrozenTrial]) -> Section:
-    rows = [(state, str(count)) for state, count in Counter(map(_state, trials)).most_common()]
+def _census(trials: Sequence[FrozenTrial], constraints: ConstraintTable) -> Section:
+    counts = Counter(_state(trial, constraints) for trial in trials)
+    rows = [(state, str(count)) for state, count in counts.most_common()]
     return Section(f"Trials ({len(trials)})", rows)
 
 
-def _state(trial: FrozenTrial) -> str:
+def _state(trial: FrozenTrial, constraints: ConstraintTable) -> str:
     if (failure := TrialFailure.of(trial)) is not None:
         return {"interrupt": "interrupted", "eviction": "lost"}.get(failure.cause, "failed")
-    if trial.state == TrialState.COMPLETE and any(c > 0 for c in host.constraints(trial).values()):
+    if trial.state == TrialState.COMPLETE and not constraints.is_feasible(trial):
         return "infeasible"
     return trial.state.name.lower()

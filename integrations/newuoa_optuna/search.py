@@ -12,7 +12,7 @@ import numpy as np
 from optuna.distributions import BaseDistribution
 from optuna.trial import FrozenTrial, TrialState
 
-from newuoa_tune.space.dimensions import Array, Categorical
+from newuoa_tune.space.dimensions import Array, Categorical, Mask
 from newuoa_tune.tuner.front.proposer import FrontProposer
 from newuoa_tune.tuner.history import History, Status
 from newuoa_tune.tuner.initial_design import design_coordinate
@@ -143,7 +143,8 @@ class StudySearch:
         return plan
 
     def _propose(self, inferred: InferredSpace, number: int, fixed: Array) -> Array:
-        history = self.judged(inferred.history)
+        inferred = replace(inferred, history=self._judged(inferred.history))
+        history = inferred.history
         is_single = history.n_objectives == 1
         proposer = self._proposer_for(inferred) if is_single else self._front_proposer_for(inferred)
         for _ in range(_ATTEMPTS):
@@ -185,13 +186,15 @@ class StudySearch:
         firsts = sorted([*begun, *filter(None, [self.trial_cache.first])], key=lambda t: t.number)
         return TrialArrays.of(firsts[:1], inferred.parameters).points[0] if firsts else None
 
-    def judged(self, history: History) -> History:
-        """As with TPE, a trial that `constraints_func` has not judged is not taken for feasible."""
-        if self.options.constraints_func is None or not history.constraints.size:
+    def _judged(self, history: History) -> History:
+        """The history in which a trial that `constraints_func` never saw cannot lead.
+
+        Optuna 5 calls such a trial feasible. But it may break the constraints, and the search
+        would then stay around it.
+        """
+        if self.options.constraints_func is None:
             return history
-        is_unjudged = np.isnan(history.constraints).all(axis=1) & history.succeeded
-        status = np.where(history.is_final & is_unjudged, Status.UNJUDGED, history.status)
-        return replace(history, status=status)
+        return _set_aside(history, self.trial_cache.constraints.is_unjudged)
 
     def _settings(
         self, inferred: InferredSpace, number: int, fixed: Array
@@ -228,9 +231,18 @@ class StudySearch:
         if not self.trial_cache.finished:
             return None
         inferred = InferredSpace.of(self.trial_cache, self.parameters().values(), keep_gone=True)
-        history, rows = pool(self.judged(inferred.history), self.options.noise)
+        feasible = _set_aside(inferred.history, self.trial_cache.constraints.is_rejected)
+        judged = self._judged(feasible)
+        history, rows = pool(judged if judged.eligible.any() else feasible, self.options.noise)
         index = self._proposer_for(inferred).recommend(history)
         return None if index is None else self.trial_cache.finished[rows[index]]
+
+
+def _set_aside(history: History, is_unjudged: Mask) -> History:
+    """The history in which these trials still inform the models, but cannot be the best."""
+    if not (is_aside := is_unjudged & history.is_final & history.succeeded).any():
+        return history
+    return replace(history, status=np.where(is_aside, Status.UNJUDGED, history.status))
 
 
 def _are_same(first: Array | None, second: Array | None) -> bool:

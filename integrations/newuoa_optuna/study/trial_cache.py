@@ -13,7 +13,7 @@ from optuna.trial import FrozenTrial, TrialState
 from newuoa_tune.space.dimensions import Array, Mask
 from newuoa_tune.tuner.history import History, Status
 
-from .. import host
+from .constraints import ConstraintTable
 from .failures import LostTrialFilter
 from .outcomes import outcome
 from .parameters import Parameter
@@ -93,8 +93,7 @@ class TrialCache:
         self._last: FrozenTrial | None = None
         self._lost_filter = LostTrialFilter()
         self._outcomes = np.empty((0, len(self.signs) + 2))  # losses, error, whether pruned
-        self._constraint_columns: dict[str, int] = {}
-        self._constraints = np.empty((0, 0))
+        self.constraints = ConstraintTable()
         self._parameters: Sequence[Parameter] = ()
         self._rows = TrialArrays.of((), ())
 
@@ -109,6 +108,7 @@ class TrialCache:
             self.update(trials)
             return
         self._count = len(trials)
+        self.constraints.note(changed)
         self.unfinished = [trial for trial in changed if not trial.state.is_finished()]
         if new:
             self._last = new[-1]
@@ -117,7 +117,7 @@ class TrialCache:
         if new := list(filter(None, map(self._lost_filter.sift, new))):
             self.finished += new
             self._add_outcomes(new)
-            self._add_constraints(new)
+            self.constraints.add(new)
 
     def changed(self, trials: Sequence[FrozenTrial]) -> list[FrozenTrial]:
         """Those of the study's trials that had not finished at the last update."""
@@ -154,18 +154,6 @@ class TrialCache:
                 self.complete.append(trial)
         self._outcomes = np.concatenate([self._outcomes, rows])
 
-    def _add_constraints(self, new: Sequence[FrozenTrial]) -> None:
-        columns, old = self._constraint_columns, self._constraints
-        entries = [
-            (row, columns.setdefault(name, len(columns)), value)
-            for row, trial in enumerate(new, len(old))
-            for name, value in sorted(host.constraints(trial).items())
-        ]
-        self._constraints = np.full((len(self.finished), len(columns)), np.nan)
-        self._constraints[: len(old), : old.shape[1]] = old
-        for row, column, value in entries:
-            self._constraints[row, column] = value
-
     def rows(self, parameters: Sequence[Parameter]) -> TrialArrays:
         """The finished trials. Only new ones, and parameters that have changed, are encoded."""
         if parameters != self._parameters:
@@ -194,7 +182,8 @@ class TrialCache:
             losses = losses[:, 0]
         else:
             errors = np.tile(errors[:, None], len(self.signs))
-        return History(points[:count], losses, errors, status, self._constraints, points[count:])
+        constraints = self.constraints.values
+        return History(points[:count], losses, errors, status, constraints, points[count:])
 
 
 def _is_final(trial: FrozenTrial) -> bool:
