@@ -14,7 +14,7 @@ from newuoa_tune.space.space import Space
 from ..history import History
 from ..model.surrogate import WINDOW
 
-_CHANCE_PER_SHARE, _HIGHEST_CHANCE = 10.0, 0.8  # so the chance is highest from 8% of ties on
+_MANY_TIES = 0.05  # of the recent settings; from this share on, no steps are taken
 _COUNT = 48  # of the neighbours
 _SPREAD = 0.3  # of each range; the standard deviation of a move
 _NEW_CHOICE = 0.2  # the chance that a move draws an unordered parameter anew
@@ -25,7 +25,7 @@ def plateau_chance(history: History) -> float:
     rows = np.flatnonzero(history.eligible)[-WINDOW:].tolist()
     settings = {history.points[row].tobytes(): tuple(history.values[row]) for row in rows}
     ties = len(settings) - len(set(settings.values()))
-    return min(_CHANCE_PER_SHARE * ties / max(len(settings), 1), _HIGHEST_CHANCE)
+    return min(ties / max(len(settings), 1) / _MANY_TIES, 1.0)
 
 
 def random_neighbours(space: Space, centre: Array, fixed: Array, rng: np.random.Generator) -> Array:
