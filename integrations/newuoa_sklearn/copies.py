@@ -32,7 +32,7 @@ class Snapshot:
     @classmethod
     def of(cls, value: Any) -> Snapshot:
         """Its arrays are still those of the value, until it is copied."""
-        for kind in (_Pickler, _NaNPickler):  # the second is slow, and seldom needed
+        for kind in (_SnapshotPickler, _NaNPickler):  # the second is slow, and seldom needed
             stream, buffers = io.BytesIO(), list[pickle.PickleBuffer]()
             pickler = kind(stream, protocol=5, buffer_callback=buffers.append)
             pickler.code = []
@@ -47,7 +47,7 @@ class Snapshot:
 
     def load(self) -> Any:
         """A new value, whose arrays are those of this snapshot."""
-        unpickler = _Unpickler(io.BytesIO(self.stream), buffers=self.arrays)
+        unpickler = _SnapshotUnpickler(io.BytesIO(self.stream), buffers=self.arrays)
         unpickler.code = self.code
         return unpickler.load()
 
@@ -66,7 +66,7 @@ def _code(index: int) -> None:
     """Names the entries of `Snapshot.code` in a pickle."""
 
 
-class _Pickler(cloudpickle.CloudPickler):
+class _SnapshotPickler(cloudpickle.CloudPickler):
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, type | FunctionType) and value is not _code:
             self.code.append(value)
@@ -76,14 +76,14 @@ class _Pickler(cloudpickle.CloudPickler):
         return NotImplemented
 
 
-class _NaNPickler(_Pickler):
+class _NaNPickler(_SnapshotPickler):
     """NaN equals nothing, so code finds `np.nan` in a dict or a column only by its identity."""
 
     def persistent_id(self, value: Any) -> bool | None:
         return True if value is np.nan else None
 
 
-class _Unpickler(pickle.Unpickler):
+class _SnapshotUnpickler(pickle.Unpickler):
     code: list[Any]
 
     def persistent_load(self, key: Any) -> float:

@@ -42,7 +42,7 @@ def why_stale(problem: Problem, standings: Standings, scheduler: Scheduler) -> s
     def refit(count: int) -> Fold:
         while len(fits) <= count:
             # A generator may have stood elsewhere in the earlier run, which is chance too.
-            seeds = {name: np.random.RandomState(len(fits)) for name in generators if fits}
+            seeds = {name: np.random.RandomState([0, len(fits)]) for name in generators if fits}
             again = replace(job, params=job.params | seeds)
             (ended,) = scheduler.score([Evaluation(again, [[index]])])
             fits.append(ended.folds[index])
