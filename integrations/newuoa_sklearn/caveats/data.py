@@ -47,15 +47,11 @@ def data_caveats(context: FitContext) -> Iterator[Caveat]:
     with suppress(Exception):
         y, groups = np.asarray(context.y), context.arguments.split.get("groups")
         y, has_classes = y.reshape(len(y), -1)[:, 0], is_classifier(context.estimator)
-        if _share_seen(np.arange(len(y)), train, test) > _MANY:
+        if is_split(np.arange(len(y)), train, test):
             yield Caveat(_TRAINED)
             return
         is_ordered = train.max() < test.min()  # groups may run through all time
-        if (
-            groups is not None
-            and not is_ordered
-            and _share_seen(numbered(groups), train, test) > _MANY
-        ):
+        if groups is not None and not is_ordered and is_split(numbered(groups), train, test):
             yield Caveat(_GROUPS, is_warned_of=False)
         if len(y) < _LEAST_ROWS:
             return
@@ -70,6 +66,11 @@ def data_caveats(context: FitContext) -> Iterator[Caveat]:
                 yield Caveat(_LEAK.format(name), is_warned_of=False)
 
 
+def is_split(codes: Any, train: Indices, test: Indices) -> bool:
+    """Whether many test rows have the code of a training row."""
+    return _share_seen(codes, train, test) > _MANY
+
+
 def _share_seen(codes: Any, train: Indices, test: Indices) -> float:
     return float(np.isin(codes[test], codes[train]).mean())
 
@@ -79,7 +80,7 @@ def _share_of_copies(X: Any, y: Any, train: Indices, test: Indices) -> float:
     rows, rng = _hashes([y]), np.random.RandomState(0)
     for count, column in enumerate(_columns(X), 1):
         rows = _hashes([column], rows)
-        if count in (1, 8, 64) and _share_seen(rows, train, test) <= _MANY:
+        if count in (1, 8, 64) and not is_split(rows, train, test):
             return 0.0  # most tables end at their first column of measurements
     if (share := _share_seen(rows, train, test)) <= _MANY:
         return 0.0

@@ -21,7 +21,7 @@ from ..candidates import row_numbers
 from ..estimators import is_estimator, library_of, predicting_parts, predictors, unprefixed, walk
 from ..fitting.fold import FitContext
 from . import Caveat
-from .data import share_of_known_rows
+from .data import is_split, share_of_known_rows
 
 _PINBALL = "the pinball loss: make_scorer(mean_pinball_loss, alpha=..., greater_is_better=False)"
 _OBJECTIVES = {  # a pattern of their names: what the model predicts, and the scoring for that
@@ -45,17 +45,14 @@ def model_caveats(
     model: Any, tuned: Collection[str], context: FitContext, scorer: Any
 ) -> Iterator[Caveat]:
     """`tuned` names the parameters that have several values. Raises if the scores mean nothing."""
-    predicting = [part for _, part in predictors(model)]
+    predicting = list(predictors(model))
     libraries = {
-        library_of(p, m) for p in predicting for m in ("predict", "score") if hasattr(p, m)
+        library_of(p, m) for _, p in predicting for m in ("predict", "score") if hasattr(p, m)
     }
     is_builtin = bool(host.plain_metric(scorer)) or host.uses_own_score(scorer)
-    is_blind = is_builtin and libraries <= {
-        "sklearn",
-        "imblearn",
-        *ADAPTERS,
-    }  # no code of the user's adds it
-    for prefix, part in predictors(model):
+    # Then no code of the user's can add an offset to the predictions.
+    is_blind = is_builtin and libraries <= {"sklearn", "imblearn", *ADAPTERS}
+    for prefix, part in predicting:
         given = unprefixed(context.arguments.fit) | host.aliased(part, context.arguments.fit)
         if is_estimator(part) and not (is_classifier(part) or predicting_parts(part)):
             yield from _objective(part, {name.removeprefix(prefix) for name in tuned}, scorer)
@@ -114,8 +111,8 @@ def _queries(queries: Any, given: Params, context: FitContext) -> Iterator[Cavea
     if "pairs" in given:
         raise ValueError("pairs holds row numbers, which no fold keeps. Pass y and group_id.")
     if queries is not None and len(queries := np.asarray(queries)) == host.count_rows(context.X):
-        train, test = (queries[row_numbers(rows)] for rows in context.splits[0])
-        if np.isin(test, train).mean() > 0.1:
+        train, test = map(row_numbers, context.splits[0])
+        if is_split(queries, train, test):
             yield Caveat(
                 "The folds test on queries that they have trained on, so the scores are too good "
                 "for new queries. Use cv=GroupKFold(), and pass each row's query as groups."

@@ -10,7 +10,7 @@ from statistics import fmean, median_low
 from ..candidates import Boosted, Candidate, Fold, row_numbers
 from ..early_stopping.holdout import SHARE
 from ..early_stopping.stopping import FixedRounds, stopping_boosters
-from ..estimators import configured, unprefixed
+from ..estimators import configured
 from ..fitting.fold import Job
 from ..host import count_rows
 from ..problem import Problem
@@ -25,14 +25,15 @@ def fixed_jobs(
 ) -> list[Job] | None:
     """Jobs that train on all rows without stopping early, or None if no booster stops."""
     context, jobs = problem.context, []
-    given = unprefixed(context.arguments.fit)
     # The refit has more rows, so it can train for more rounds before it overfits.
     trained = (1 - SHARE) * fmean(row_numbers(train).size for train, _ in context.splits)
     growth = min(math.sqrt(count_rows(context.X) / trained), _MOST_GROWTH)
     for candidate in candidates:
         job, fixed = problem.job(candidate), dict[str, dict[int | None, Boosted]]()
         by_fold = [fold.boosters for fold in candidate.fits if fold.boosters]
-        boosters = stopping_boosters(configured(context.estimator, job.params), given)
+        boosters = stopping_boosters(
+            configured(context.estimator, job.params), context.arguments.fit
+        )
         if not by_fold and any(trainer.can_stop(booster) for trainer, booster in boosters):
             raise ValueError("they are not known, as with a checkpoint from an earlier release")
         prefixes = dict.fromkeys(prefix for each in by_fold for prefix in each)
