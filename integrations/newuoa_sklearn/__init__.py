@@ -3,7 +3,7 @@
 from newuoa_tune._aliases import publish
 
 from .search import NewuoaSearchCV
-from .spaces.ready import default_space
+from .spaces.default import default_space
 
 __all__ = ["NewuoaSearchCV", "default_space"]
 

@@ -140,6 +140,8 @@ class Candidate:
     """If a race dropped it."""
     is_untouched: bool = False
     """Whether the estimator was fitted as it is. `params` then only stands in for it."""
+    overrides: Params = field(default_factory=dict)
+    """The values of an initial point that were fitted in place of `params`, or beside them."""
 
     @property
     def fits(self) -> list[Fold]:

@@ -251,6 +251,11 @@ def configured(estimator: Any, params: Params) -> Any:
     return unfitted_copy(estimator).set_params(**unfitted_copy(params))
 
 
+def models_in(params: Params) -> Params:
+    """The values of a setting that are estimators."""
+    return {name: value for name, value in params.items() if is_estimator(value)}
+
+
 def unfitted_copy(value: Any) -> Any:
     """What `clone` gives, also where it refuses a CatBoost model that has a list or a dict."""
     try:

@@ -44,7 +44,7 @@ class HostSearch(BaseSearchCV):
         **BaseSearchCV._parameter_constraints,
         "n_iter": [_COUNT],
         "batch_size": [Interval(Integral, 1, MAX_BATCH, closed="both"), StrOptions({"auto"})],
-        "initial_points": [list, tuple, None],
+        "initial_points": "no_validation",
         "max_time": [Interval(Real, 0, None, closed="right"), None],
         "patience": [_COUNT, None],
         "checkpoint": [str, os.PathLike, None],

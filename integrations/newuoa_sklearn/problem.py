@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
 from newuoa_tune.space.feasibility import FeasibilityRule
-from newuoa_tune.space.parsing import parse_space
 from newuoa_tune.space.space import Params, Space
 from newuoa_tune.space.warnings import warn
 from newuoa_tune.tuner.proposer import Method
@@ -26,14 +25,15 @@ from .checkpoint.state import SearchState
 from .early_stopping.stopping import stopping_for
 from .ensemble import checks
 from .ensemble.scorer import PredictionScorer
-from .estimators import configured, predictors
+from .estimators import configured, models_in, predictors
 from .fitting.fold import FitContext, Job
 from .fitting.sharing import tuned_values
 from .inputs import Inputs
 from .spaces.checks import check_space
 from .spaces.costs import estimated_cost, has_known_cost
+from .spaces.given import given_points
 from .spaces.located_model import LocatedModel
-from .spaces.ready import ready_made
+from .spaces.searched import SearchedSpace
 from .spaces.starts import FirstCandidates, first_candidates
 from .steering.pricing import Pricing, measured_cost
 from .steering.window import Window
@@ -85,7 +85,17 @@ class Problem:
 
     def setting_of(self, candidate: Candidate) -> Params:
         """What the estimator is set to."""
-        return dict(self.first_candidates.untouched) if candidate.is_untouched else candidate.params
+        if not candidate.is_untouched:
+            return candidate.params | candidate.overrides
+        estimator, models = self.context.estimator, models_in(candidate.params)
+        own = (configured(estimator, models) if models else estimator).get_params() | models
+        return {name: own[name] for name in candidate.params if name in own}
+
+    def family_of(self, candidate: Candidate) -> int:
+        """Its place among the compared families; 0 if there are none."""
+        families = self.first_candidates.families
+        branch = self.space.branch_of(candidate.params) if families else None
+        return next((k for k, family in enumerate(families) if branch in family.subspaces), 0)
 
     def job(self, candidate: Candidate) -> Job:
         """A candidate's fit on all rows, from which those on folds differ by their `fold`."""
@@ -104,31 +114,23 @@ class Problem:
         return Pricing(lambda candidate: estimate(self.setting_of(candidate)), estimate)
 
 
-def read_space(space: Any) -> Space:
-    """Unlike a tuner, a search takes an empty space, and scores the estimator once."""
-    branches = [space] if isinstance(space, Mapping) else space
-    is_empty = isinstance(branches, list | tuple) and all(isinstance(b, Mapping) for b in branches)
-    if is_empty and branches and not any(branches):
-        return Space.of_branches([{}])
-    return parse_space(space)
-
-
 def plan(search: Any, inputs: Inputs, state: SearchState) -> Problem:
     """Check the space, and go on with what a checkpoint began with. This fits no model."""
     estimator, X, y, routed = search.estimator, inputs.X, inputs.y, inputs.arguments
-    splits, ready = state.splits, None
+    splits = state.splits
     least_rows = min(row_numbers(train).size for train, _ in splits)
-    if isinstance(search.space, str) and search.space == "auto":
-        located = LocatedModel(estimator, X, y, least_rows, routed.fit)
-        ready = ready_made(located, state.auto_space(located))
-    space = read_space(ready.space if ready else search.space)
-    models = check_space(estimator, space)
-    auto_space = ready.space if ready else None
+    root = LocatedModel(estimator, X, y, least_rows, routed.fit)
+    is_auto = isinstance(search.space, str) and search.space == "auto"
+    searched = SearchedSpace(search.space, root, state.auto_space(root) if is_auto else None)
+    models = check_space(estimator, searched.space)
+    metrics = [inputs.metrics.choose(inputs.metrics.names), str(inputs.metrics.label), "score"]
+    given = given_points(search.initial_points, searched, metrics)
+    space, auto_space = searched.space, searched.subspaces[0] if is_auto else None
     state.restore(Identity(inputs.compared, space, auto_space, search.checkpoint_tag))
     rule = None if search.feasible is None else FeasibilityRule(space, search.feasible)
     _check_restored(search, inputs, state, rule)
-    given, training = search.initial_points, (y, least_rows)
-    start = first_candidates(estimator, space, given, state.starts, rule, ready, training)
+    # Powell's method has an initial design of its own, around the first point.
+    start = first_candidates(searched, given, state.starts, rule, search.method != "newuoa")
     options = {"initial_points": start.points, "feasible": search.feasible, "method": search.method}
     first_wave = SteeredTuner(space, **options).first_wave  # which also refuses a bad point or rule
 
@@ -148,7 +150,7 @@ def plan(search: Any, inputs: Inputs, state: SearchState) -> Problem:
         n_iter=search.n_iter,
         patience=search.patience or math.inf,
         window=_window(search, inputs.workers.count, len(splits), first_wave),
-        failures_before_giving_up=max(_FIRST_WAVE, choices, first_wave) + len(given or ()),
+        failures_before_giving_up=max(_FIRST_WAVE, choices, first_wave) + len(given),
         race=bool(search.race),
         ensemble_size=search.ensemble_size,
         baseline=bool(search.baseline),

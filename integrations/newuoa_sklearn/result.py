@@ -20,12 +20,12 @@ from newuoa_tune.space.space import Params
 from newuoa_tune.tuner.history import History, Status
 
 from .ensemble.leader_predictions import Ensemble
-from .estimators import unfitted_copy
-from .problem import read_space
+from .estimators import configured, models_in, unfitted_copy
 from .scoring import UPSIDE_DOWN
-from .spaces.starts import replaced_by
+from .spaces.nearest import replaced_by
+from .spaces.searched import read_space
 
-VERSION = 4
+VERSION = 5
 
 _LATER_ARGUMENTS: dict[str, Any] = {
     **{"race": False, "ensemble_size": 1, "baseline": False, "method": "auto"},
@@ -79,6 +79,10 @@ class Result:
     saved_time: float = 0.0
     """The seconds of fitting that shared steps have spared."""
     baseline_score: float | None = None
+    families: Sequence[tuple[str, int | None, Sequence[int]]] = ()
+    """If several were compared: the name of each, its own `own`, and all of its rows."""
+    untried: Sequence[Params] = ()
+    """Those of `initial_points` that are not among the rows."""
     final: FinalModel | None = None
     """Only the attributes keep it, so that a user who deletes them gets a small pickle."""
 
@@ -128,10 +132,20 @@ class Result:
         folds = np.flatnonzero(self.counted)
         return np.column_stack([self.table[f"split{k}_test_{self.metric}"] for k in folds])
 
-    @cached_property
-    def replaced(self) -> dict[str, tuple[Any, Any]]:
-        """The estimator's values that row `own` changes. With none, it is the untuned model."""
-        return {} if self.own is None else replaced_by(self.params[self.own], self.estimator)
+    @property
+    def seconds(self) -> Array:
+        """What each row's fits and scores took in all."""
+        each = self.table["mean_fit_time"] + self.table["mean_score_time"]
+        return each * self.table.get("n_folds", len(self.counted))
+
+    def replaced(self, row: int) -> dict[str, tuple[Any, Any]]:
+        """The values of the estimator, or of a compared model, that a row changes.
+
+        With none, the row is the untuned model.
+        """
+        params, models = self.params[row], models_in(self.params[row]) if self.families else {}
+        tuned = {name: value for name, value in params.items() if name not in models}
+        return replaced_by(tuned, configured(self.estimator, models))
 
 
 def upgraded(state: dict[str, Any]) -> dict[str, Any]:
@@ -142,8 +156,10 @@ def upgraded(state: dict[str, Any]) -> dict[str, Any]:
     if state.get("_facts", {}).get("version") == 2:
         state["_facts"] = _from_version_2(state)
     if state.get("_facts", {}).get("version") == 3:
-        facts = state["_facts"] = state["_facts"] | {"version": VERSION}
+        facts = state["_facts"] = state["_facts"] | {"version": 4}
         facts["caveats"] = [UPSIDE_DOWN] if facts.pop("is_upside_down") else []
+    if state.get("_facts", {}).get("version") == 4:  # its missing fields have defaults
+        state["_facts"] = state["_facts"] | {"version": VERSION}
     return state
 
 

@@ -309,7 +309,7 @@ class NewuoaSearchCV(PredictingSearch):
         with open_state(self.checkpoint, inputs.seed, inputs.splits) as state:
             problem = plan(self, inputs, state)
             context, run = problem.context, Run(problem, state, budget)
-            state.begin(problem.first_candidates.chosen)
+            state.begin(problem.first_candidates.stored)
             self._forget_results()
             self.space_, self.scorer_ = problem.space.as_dicts(), problem.metrics.scorers
             self.n_splits_ = len(state.splits)

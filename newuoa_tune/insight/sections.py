@@ -64,10 +64,17 @@ def importance_section(record: Record, found: Importance) -> Section:
 
 
 def bounds_section(
-    record: Record, best: int, found: Importance, allows: Callable[[str, Any], bool | None]
+    record: Record,
+    best: int,
+    found: Importance,
+    allows: Callable[[str, Any], bool | None],
+    on_widening: str = "",
 ) -> Section:
-    """`allows` says whether a parameter can take a value, or None if it does not know."""
-    rows, is_sure = [], True
+    """`allows` says whether a parameter can take a value, or None if it does not know.
+
+    `on_widening` is a note that goes with any advice to widen a range.
+    """
+    rows, is_sure, has_remedy = [], True, False
     for bound in bounds_reached(record, best, allows):
         value = record.choice_label(bound.axis, record.history.points[best, bound.axis])
         text = f"{value} is at the {'upper' if bound.is_upper else 'lower'} end"
@@ -79,7 +86,9 @@ def bounds_section(
             text += f"; {bound.remedy}"
         rows.append((record.labels[bound.axis], text))
         is_sure &= bound.is_sure
+        has_remedy |= bool(bound.remedy)
     notes = [] if is_sure else ["Check that a wider range is legal: its limits are not declared."]
+    notes += [on_widening] if on_widening and has_remedy else []
     advised = {label for label, _ in rows}
     scales = [
         f"{record.labels[axis]} spans orders of magnitude on a linear scale, and {advice}."

@@ -145,7 +145,17 @@ SCORINGS = {  # for classifiers, and for regressors
     "probabilities": ("neg_log_loss", "neg_root_mean_squared_error"),
 }
 
-FEATURES = ("race", "ensemble", "auto", "stops", "all_rows", "resumed", "two_jobs")
+FEATURES = (
+    "race",
+    "ensemble",
+    "auto",
+    "stops",
+    "all_rows",
+    "resumed",
+    "two_jobs",
+    "warm",
+    "compared",
+)
 
 _LEVELS = {
     "model": MODELS,
@@ -175,6 +185,7 @@ def is_possible(c):
         c.nesting == "one-vs-rest" and c.metadata == "weights",
         y.ndim > 1 and c.nesting != "multi-output" and c.model not in _SEVERAL_TARGETS,
         c.scoring == "ranks" and y is THREE,
+        c.compared and c.nesting == "bare",
         c.stops and c.model not in ("histogram", *LIBRARIES),
     ]
     return not any(impossible)

@@ -28,7 +28,7 @@ from sklearn.base import clone
 from sklearn.metrics import get_scorer
 from sklearn.model_selection import GridSearchCV
 
-from newuoa_tune import NewuoaSearchCV
+from newuoa_tune import NewuoaSearchCV, Tuner, default_space
 
 QUICK = random.Random(0).sample(CASES, 8)
 
@@ -45,17 +45,27 @@ class Setup:
         self.cv, self.arguments = METADATA[case.metadata]
         self.y = plain if self.names is None else np.array(self.names)[plain]
         (make, tuned), (wrap, prefix) = MODELS[case.model], NESTINGS[case.nesting]
-        self.model = wrap(make("Regressor" if self.names is None else "Classifier", case.stops))
+        kind = "Regressor" if self.names is None else "Classifier"
+        self.model, rival = wrap(own := make(kind, case.stops)), MODELS["forest"][0](kind, False)
         self.space = "auto" if case.auto else {prefix + name: v for name, v in tuned.items()}
+        rival.set_params(n_estimators=6)
+        # As a search of scikit-learn would have left it, with a value that "auto" may lack.
+        earlier = [{prefix + n: Tuner({n: v}, seed=0).ask()[n] for n, v in tuned.items()}]
+        self.results = {"params": earlier, "mean_test_score": [0.5]} if case.warm else None
         self.scoring = SCORINGS[case.scoring][self.names is None]
         if case.metadata == "routed":
             self.scoring = self.scoring or ("accuracy" if self.names else "r2")
             self.scoring = get_scorer(self.scoring).set_score_request(sample_weight=True)
-            for part in [self.model, *self.model.get_params().values()]:
+            for part in [self.model, rival, *self.model.get_params().values()]:
                 if hasattr(part, "set_fit_request") and not hasattr(part, "steps"):
                     part.set_fit_request(sample_weight=True)
         elif case.metadata == "weights" and hasattr(self.model, "steps"):
             self.arguments = {f"{prefix}sample_weight": self.arguments["sample_weight"]}
+        if case.compared and case.auto:
+            choices = {prefix[:-2]: [own, rival]}
+            self.space = default_space(self.model, X, self.y, choices=choices)
+        elif case.compared:
+            self.space = [{prefix[:-2]: [own]} | self.space, {prefix[:-2]: [rival]}]
 
     def plainest(self):
         """The same rows in an array, with numbered classes, on one job."""
@@ -72,6 +82,7 @@ class Setup:
         case = self.case
         usual = {
             **{"n_iter": 5, "cv": self.cv, "scoring": self.scoring, "random_state": 0},
+            "initial_points": self.results,
             **{"race": case.race, "ensemble_size": 4 if case.ensemble else 1},
             **{"refit_all_rows": case.all_rows, "n_jobs": 2 if case.two_jobs else 1},
         }
@@ -123,10 +134,14 @@ def test_relations(setup, path):
     np.testing.assert_array_equal(target, setup.y)
     assert repr(setup.model) == before
     check_the_model(setup, search)
+    if case.warm:
+        (earlier,) = setup.results["params"]
+        assert any(earlier.items() <= params.items() for params in search.cv_results_["params"])
     check_that_only_the_rows_matter(setup, search)
     if case.stops and case.model in LIBRARIES:
         rounds = search.cv_results_["mean_best_rounds"]
-        assert np.all((rounds >= 1) & (rounds <= 40))
+        is_forest = ["Forest" in repr(params) for params in search.cv_results_["params"]]
+        assert np.all(((rounds >= 1) & (rounds <= 40)) != is_forest)
         check_against_stopping_by_hand(setup, search)
     else:
         check_against_grid_search(setup, search)

@@ -55,6 +55,10 @@ class Adapter(Trainer):
     def names_of(self, name: str) -> list[str]:
         return self._names.get(name, [name])
 
+    def knows(self, name: str) -> bool:
+        """Whether the library is known to have such a parameter."""
+        return name in self._names or name in self.limits
+
     def name_in_use(self, settings: Params, name: str) -> str | None:
         """The alias of a parameter that the library will read, if any of them is set."""
         return next((n for n in self.names_of(name) if settings.get(n) is not None), None)

@@ -33,13 +33,13 @@ _ALIASES = (
 _DEFAULTS = {
     **{"learning_rate": 0.03, "iterations": 1000, "depth": 6, "l2_leaf_reg": 3},
     **dict.fromkeys(["random_strength", "bagging_temperature", "rsm"], 1),
-    **{"subsample": 0.8, "border_count": 254, "alpha": 0.5},
+    **{"subsample": 0.8, "border_count": 254, "one_hot_max_size": 2, "alpha": 0.5},
 }
 _LIMITS = limits(
     shares="learning_rate subsample rsm",
     counts="iterations min_data_in_leaf leaf_estimation_iterations",
     amounts="l2_leaf_reg random_strength bagging_temperature scale_pos_weight",
-) | {"depth": (1, 16), "border_count": (1, 65535)}
+) | {"depth": (1, 16), "border_count": (1, 65535), "one_hot_max_size": (0, 255)}
 _METRICS = {
     "accuracy": "Accuracy",
     "balanced_accuracy": ("BalancedAccuracy", "Accuracy"),  # the latter with the class weights

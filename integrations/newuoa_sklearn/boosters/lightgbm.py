@@ -80,6 +80,10 @@ _LIMITS = limits(
     amounts="reg_alpha reg_lambda min_child_weight min_split_gain path_smooth cat_l2 cat_smooth "
     "scale_pos_weight max_delta_step extra_trees linear_tree linear_lambda is_unbalance",
 ) | dict.fromkeys(["num_leaves", "max_bin"], (2, 131072))
+_DEFAULTS = {
+    **{"max_depth": math.inf, "alpha": 0.9, "extra_trees": False, "max_bin": 255},
+    **{"cat_smooth": 10, "min_data_per_group": 100, "max_cat_to_onehot": 4},
+}
 
 
 def _error(y: Array, probabilities: Array, weights: Array | None) -> tuple[str, float, bool]:
@@ -103,7 +107,7 @@ class LightGBMAdapter(Adapter):
     library = "lightgbm"
     aliases = _ALIASES
     limits = _LIMITS
-    defaults = {"max_depth": math.inf, "alpha": 0.9}  # noqa: RUF012
+    defaults = _DEFAULTS
     validation_data = ("eval_set", "eval_X")
     validation_extras = ("eval_sample_weight", "eval_init_score", "eval_group")
     queries = "group"

@@ -19,11 +19,12 @@ _DEFAULTS = {
     **dict.fromkeys(["min_child_weight", "subsample", "reg_lambda", "scale_pos_weight"], 1),
     **dict.fromkeys(["colsample_bytree", "colsample_bylevel", "colsample_bynode"], 1),
     **dict.fromkeys(["gamma", "reg_alpha", "max_delta_step"], 0),
+    "max_cat_to_onehot": 4,
 }
 _LINEAR_DEFAULTS = {"learning_rate": 0.5, "reg_lambda": 0}
 _LIMITS = limits(
     shares="learning_rate subsample colsample_bytree colsample_bylevel colsample_bynode",
-    counts="n_estimators max_depth num_parallel_tree",
+    counts="n_estimators max_depth num_parallel_tree max_cat_to_onehot",
     amounts="min_child_weight reg_lambda reg_alpha gamma max_delta_step scale_pos_weight",
 ) | dict.fromkeys(["max_bin", "max_leaves"], (2, 2**31 - 1))
 

@@ -34,7 +34,7 @@ class Fingerprint:
 
     @classmethod
     def of(cls, inputs: Mapping[str, Any], version: int) -> Fingerprint:
-        """As a version of the checkpoint takes it. Version 4 kept the digests of version 3."""
+        """As a version of the checkpoint takes it. Those after version 3 have kept its digests."""
         reader = (Version1Reader, Version2Reader, Version3Reader)[min(version, 3) - 1]()
         for path, value in inputs.items():
             reader.record(value, path, reader.given)

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import filterfalse
 
 import numpy as np
 
@@ -35,19 +34,30 @@ class Identity:
     """Stands for the user's code."""
 
     def fingerprint(self, version: int) -> Fingerprint:
-        count = {"space": len(self.space.branches())}
-        return Fingerprint.of(self.inputs | outlines(self.space) | count, version)
+        return Fingerprint.of(self.inputs | self.space_inputs, version)
+
+    @property
+    def space_inputs(self) -> Params:
+        return outlines(self.space) | {"space": len(self.space.branches())}
+
+    def differences(self, mine: Fingerprint, recorded: Fingerprint) -> list[str]:
+        return self._beyond_the_tag(mine.differences(recorded), mine, recorded)
+
+    def _beyond_the_tag(self, paths: list[str], mine: Fingerprint, other: Fingerprint) -> list[str]:
+        return paths if self.tag is None else [p for p in paths if not mine.is_code(other, p)]
 
     def compare(
-        self, mine: Fingerprint, recorded: Fingerprint, tag: str | None, has_same_folds: bool
+        self, mine: Fingerprint, recorded: Fingerprint, tag: str | None, settled: Container[str]
     ) -> tuple[tuple[str, str] | None, list[str]]:
-        """Why a file with this `tag` is refused and what to do, and what cannot be compared."""
-        differences, unchecked = mine.differences(recorded), mine.unchecked(recorded)
+        """Why a file with this `tag` is refused and what to do, and what cannot be compared.
+
+        The `settled` parts, such as "folds", have been found to suit the file in another way.
+        """
+        differences = [
+            p for p in self.differences(mine, recorded) if p.split(".")[0] not in settled
+        ]
+        unchecked = self._beyond_the_tag(mine.unchecked(recorded), mine, recorded)
         is_code = partial(mine.is_code, recorded)
-        if self.tag is not None:
-            differences, unchecked = ([*filterfalse(is_code, p)] for p in (differences, unchecked))
-        if has_same_folds:
-            differences = [path for path in differences if not path.startswith("folds")]
         if differences:
             parts = " and ".join(dict.fromkeys(path.partition(".")[0] for path in differences))
             what, remedy = "it differs in", "Undo the change"
@@ -55,7 +65,9 @@ class Identity:
             if all(mine.is_reordered(recorded, path) for path in differences):
                 what, remedy = "only the order differs in", "Restore the order (a set has none)"
             offer = _TAG_OFFER if all(map(is_code, differences)) else ""
-            if offer and tag is not None:
+            if "space" in parts and not offer:
+                offer = " A range may be widened and a choice added, but nothing taken away."
+            if offer is _TAG_OFFER and tag is not None:
                 offer = f" Or give checkpoint_tag={tag!r} again, if the scores still hold."
             problem = f"is from a search with other {parts} ({what} {', '.join(differences[:5])})"
             return (problem, f"{remedy} to resume, or use another path to start again.{offer}"), []

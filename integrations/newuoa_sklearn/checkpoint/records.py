@@ -24,18 +24,26 @@ from ..candidates import (
     Predictions,
     Scores,
 )
+from ..spaces.literals import from_text, to_text
+
+Layout = list[tuple[int, dict[str, Dimension]]]
+"""For each sub-space that a file's lines name: its index today, and its dimensions as they were."""
+
+
+class NotInSpace(ValueError):
+    """A line holds a value that its sub-space lacks."""
 
 
 def outlines(space: Space) -> Params:
     """The space's part of a fingerprint's inputs."""
     return {
-        f"space.{index}.{name}": _outline(dimension)
+        f"space.{index}.{name}": outline(dimension)
         for index, subspace in enumerate(space.leaves())
         for name, dimension in subspace.items()
     }
 
 
-def _outline(dimension: Dimension) -> list[Any]:
+def outline(dimension: Dimension) -> list[Any]:
     """What identifies a dimension, in terms that do not depend on how its class is written."""
     if isinstance(dimension, Real | Integer):
         return ["range", dimension.low, dimension.high, bool(dimension.log), dimension.step]
@@ -101,19 +109,22 @@ def write_candidate(candidate: Candidate, space: Space) -> dict[str, Any]:
         "folds": write_folds(candidate.folds),
         "defeat": candidate.drop_record,
         "untouched": candidate.is_untouched,
+        "overrides": {name: to_text(value) for name, value in candidate.overrides.items()},
     }
 
 
-def read_candidate(record: Any, space: Space) -> Candidate:
+def read_candidate(record: Any, space: Space, layout: Layout) -> Candidate:
     """The inverse of `write_candidate`. A malformed record raises one of Python's usual errors."""
     number, batch = record["number"], record["batch"]
     if not (type(number) is type(batch) is int and 0 <= batch <= number):
         raise ValueError("bad number")
-    params, folds = read_setting(record, space), read_folds(record["folds"])
+    params, folds = read_setting(record, space, layout), read_folds(record["folds"])
     drop_record = DropRecord(*record["defeat"]) if record.get("defeat") else None
     if not any(folds) or (drop_record and drop_record.leader not in range(number)):
         raise ValueError("bad race")
-    return Candidate(number, batch, params, folds, drop_record, bool(record.get("untouched")))
+    overrides = {name: from_text(text) for name, text in record.get("overrides", {}).items()}
+    is_untouched = bool(record.get("untouched"))
+    return Candidate(number, batch, params, folds, drop_record, is_untouched, overrides)
 
 
 def write_folds(folds: Sequence[Fold | None]) -> list[Any]:
@@ -137,14 +148,21 @@ def _write_choice(value: Any, dimension: Categorical) -> Any:
     return {"choice": position}
 
 
-def read_setting(record: Any, space: Space) -> Params:
-    subspace: dict[str, Any] = _leaves(space, record["subspace"])
+def read_setting(record: Any, space: Space, layout: Layout) -> Params:
+    subspace: dict[str, Any]
+    index, subspace = layout[record["subspace"]]
     params = {
         name: subspace[name].choices[value["choice"]] if isinstance(value, dict) else value
         for name, value in record["params"].items()
     }
-    if params.keys() != subspace.keys() or any(params[n] not in subspace[n] for n in subspace):
+    if params.keys() != subspace.keys():
         raise ValueError("not in the space")
+    for name, value in params.items():
+        is_other_kind = isinstance(subspace[name], Real | Integer) and (
+            isinstance(value, int) != isinstance(subspace[name], Integer)
+        )
+        if is_other_kind or value not in subspace[name]:
+            raise NotInSpace(f"{name}={value!r}")
     # Choices are the space's own objects, but a number must not be rounded by being decoded.
     own = {
         name: dimension._decode(dimension._encode(params[name]))
@@ -152,7 +170,7 @@ def read_setting(record: Any, space: Space) -> Params:
         else (round if isinstance(dimension, Integer) else float)(params[name])
         for name, dimension in subspace.items()
     }
-    return space.nest(own)
+    return space._nest(own, index)
 
 
 def _write_fold(fold: Fold) -> dict[str, Any]:

@@ -17,14 +17,16 @@ from newuoa_tune.space.warnings import warn
 
 from ..candidates import Candidate, Predictions, Split, row_numbers
 from ..spaces.located_model import LocatedModel
+from ..spaces.starts import StoredStarts
 from . import records
 from .auto_space import read_space, recognised_space, write_space
 from .fingerprint import Fingerprint
 from .identity import Identity, same_folds
 from .journal import Journal, JournalLine
+from .widening import RecordedSpace, ends_of, layout_of
 
 FORMAT = "newuoa-tune checkpoint"
-VERSION = 4
+VERSION = 5
 
 _OPENING = json.dumps({"format": FORMAT}).encode()[:-1]
 _MALFORMED = (AttributeError, LookupError, OverflowError, TypeError, ValueError, zlib.error)
@@ -45,8 +47,8 @@ class SearchState:
         """Whether the last run ended with its process."""
         self.candidates: Sequence[Candidate] = ()
         self.baseline: Candidate | None = None
-        self.starts: Sequence[Params] = ()
-        """The first candidates that came with a ready-made space."""
+        self.starts: StoredStarts | None = None
+        """Those that an earlier run began with."""
         self.stale: str | None = None
         """Why the earlier scores do not compare with the later ones, if a run has found that."""
 
@@ -57,7 +59,7 @@ class SearchState:
     def restore(self, identity: Identity) -> None:
         """Read the finished candidates, or refuse those of another search."""
 
-    def begin(self, starts: Sequence[Params]) -> None:
+    def begin(self, starts: StoredStarts) -> None:
         """Note that the plan is made, and that fits follow."""
 
     def save(self, candidate: Candidate, predictions: Predictions) -> None:
@@ -103,7 +105,10 @@ class _Checkpoint(SearchState):
         self.was_killed, self.has_begun = os.path.exists(mark), False
         self._offsets: dict[int, int] = {}  # of the lines with predictions, which stay on the disk
         self._notes: Params = {"tag": None, "stale": None}  # as the file has them
-        self._lines: list[JournalLine] = []  # the candidates', which only the space can decode
+        # Each space with the candidates' lines that were written in it, which only it can decode.
+        self._parts: list[tuple[RecordedSpace, list[JournalLine]]] = []
+        self._auto_space: Params | None = None
+        self._is_widened = False  # since the last of those spaces
         lines = journal.read(_OPENING)
         self._header = next(lines, None)
         if self._header is not None:
@@ -128,62 +133,96 @@ class _Checkpoint(SearchState):
             self._check_seal(header)
             self.seed, self._notes["tag"] = int(header["seed"]), header.get("tag")
             self.splits = [(records.read_rows(a), records.read_rows(b)) for a, b in header["folds"]]
-            self._recorded = Fingerprint(**header["fingerprint"])
+            self._add_space(header)
+            self._recorded = self._parts[0][0].fingerprint
+
+    def _add_space(self, record: Params) -> None:
+        space = RecordedSpace(Fingerprint(**record["fingerprint"]), record.get("ends"))
+        self._parts.append((space, []))
+        self._auto_space = read_space(record.get("auto_space")) or self._auto_space
 
     def _read_line(self, line: JournalLine) -> None:
         self._check_seal(record := line.value)
-        if "baseline" in record:
+        lines = self._parts[-1][1]
+        if "fingerprint" in record and "format" not in record:
+            self._add_space(record)
+        elif "baseline" in record:
             self.baseline = Candidate(-1, -1, {}, records.read_folds(record["baseline"]))
         elif notes := {name: str(record[name]) for name in self._notes if name in record}:
             self._notes |= notes
         # Version 2 wrote a bare number for a candidate that has no usable predictions.
         elif record.pop("predictions", None) is not None or record.keys() == {"number", "check"}:
             self._offsets[record["number"]] = line.offset
-            self._lines += [line] if "folds" in record else []
+            lines += [line] if "folds" in record else []
         else:
-            self._lines.append(line)
+            lines.append(line)
 
     def auto_space(self, root: LocatedModel) -> Params | None:
-        if self._header is None:
-            return None
-        with self._reading(self._header):
-            if self.version > 2:
-                return read_space(self._header.value["auto_space"])
-        is_auto = any(line.value.get("untouched") for line in self._lines)  # only "auto" fits that
+        if self._header is None or self.version > 2 or self._auto_space:
+            return self._auto_space
+        is_auto = any(line.value.get("untouched") for line in self._parts[0][1])
         return recognised_space(self._recorded.given, root) if is_auto else None
 
     def restore(self, identity: Identity) -> None:
         self._identity, self._fingerprint = identity, identity.fingerprint(self.version)
         if self._header is None:
             return
-        is_split_alike = same_folds(self.splits, self._fresh_splits)
         with self._reading(self._header):
+            layouts = [self._layout(space) for space, _ in self._parts]
+            settled = ["folds"] * same_folds(self.splits, self._fresh_splits)
+            settled += ["space"] * (layouts[0] is not None)
             refusal, unchecked = identity.compare(
-                self._fingerprint, self._recorded, self._notes["tag"], is_split_alike
+                self._fingerprint, self._recorded, self._notes["tag"], settled
             )
         if refusal:
             self._journal.refuse(*refusal)
-        self._read_candidates()
+        if not all(layouts):
+            self._journal.refuse(
+                "is from a search with other space, since an earlier run has widened it",
+                "Give that wider space to resume, or use another path to start again.",
+            )
+        self._read_candidates(found := list(filter(None, layouts)))
         with self._reading(self._header):
-            starts = [
-                records.read_setting(s, identity.space)
-                for s in self._header.value.get("starts", ())
-            ]
-        self.starts = starts or [c.params for c in self.candidates if c.is_untouched]
+            own, learnt = (
+                [
+                    p
+                    for s in self._header.value.get(key, ())
+                    if (p := self._held(s, found[0])) is not None
+                ]
+                for key in ("starts", "learnt_starts")
+            )
+        self.starts = StoredStarts(
+            own or [c.params for c in self.candidates if c.is_untouched], learnt
+        )
         if unchecked and self.version > 1:
             warn(
                 f"The checkpoint cannot tell whether {', '.join(unchecked[:5])} changed. If so, "
                 "its scores are stale: use another path."
             )
 
-    def _read_candidates(self) -> None:
+    def _layout(self, recorded: RecordedSpace) -> records.Layout | None:
+        """This also notes whether the space is another today."""
+        identity = self._identity
+        differences = identity.differences(self._fingerprint, recorded.fingerprint)
+        self._is_widened = any(path.split(".")[0] == "space" for path in differences)
+        if self._is_widened:
+            return layout_of(recorded, identity, self.version)
+        return list(enumerate(identity.space.leaves()))
+
+    def _held(self, start: Any, layout: records.Layout) -> Params | None:
+        with suppress(records.NotInSpace):
+            return records.read_setting(start, self._identity.space, layout)
+        return None
+
+    def _read_candidates(self, layouts: list[records.Layout]) -> None:
         candidates: dict[int, Candidate] = {}
-        for line in self._lines:
-            with self._reading(line):
-                candidate = records.read_candidate(line.value, self._identity.space)
-                if len(candidate.folds) != len(self.splits) or candidate.number in candidates:
-                    raise ValueError("does not fit the other lines")
-            candidates[candidate.number] = candidate
+        for (_, lines), layout in zip(self._parts, layouts, strict=True):
+            for line in lines:
+                with self._reading(line):
+                    candidate = records.read_candidate(line.value, self._identity.space, layout)
+                    if len(candidate.folds) != len(self.splits) or candidate.number in candidates:
+                        raise ValueError("does not fit the other lines")
+                candidates[candidate.number] = candidate
         known = max((c.n_known_results for c in candidates.values()), default=0)
         leaders = (c.drop_record.leader for c in candidates.values() if c.drop_record)
         for number in chain(range(known), leaders):
@@ -194,7 +233,7 @@ class _Checkpoint(SearchState):
                 )
         self.candidates = [candidates[number] for number in sorted(candidates)]
 
-    def begin(self, starts: Sequence[Params]) -> None:
+    def begin(self, starts: StoredStarts) -> None:
         self.starts, self.has_begun = starts, True
         with suppress(OSError):
             self.mark.touch()
@@ -219,6 +258,11 @@ class _Checkpoint(SearchState):
         # Not sooner: a search that fails at once should not lay claim to the file.
         if self._journal.is_empty:
             self._journal.append(records.sealed(self._new_header()))
+        if self._is_widened:
+            space = Fingerprint.of(self._identity.space_inputs, self.version)
+            space.unread += [path for path in self._recorded.unread if path.startswith("space.")]
+            self._journal.append(records.sealed(self._space_record(space)))
+            self._is_widened = False
         for name, note in {"tag": self._identity.tag, "stale": self.stale}.items():
             if self._notes[name] is None and note is not None:
                 self._journal.append(records.sealed({name: note}))
@@ -229,15 +273,24 @@ class _Checkpoint(SearchState):
         identity, self._notes["tag"] = self._identity, self._identity.tag
         objects = {p: v for p, v in identity.inputs.items() if p.startswith(("est", "scoring"))}
         self._fingerprint.set_aside(Fingerprint.of(objects, VERSION))
+        own, learnt = self.starts or StoredStarts()
         return {
             "format": FORMAT,
             "version": VERSION,
             "seed": self.seed,
             "tag": identity.tag,
-            "auto_space": identity.auto_space and write_space(identity.auto_space),
-            "starts": [records.write_setting(params, identity.space) for params in self.starts],
-            "fingerprint": asdict(self._fingerprint),
+            "starts": [records.write_setting(params, identity.space) for params in own],
+            "learnt_starts": [records.write_setting(params, identity.space) for params in learnt],
+            **self._space_record(self._fingerprint),
             "folds": [[records.write_rows(row_numbers(r)) for r in split] for split in self.splits],
+        }
+
+    def _space_record(self, fingerprint: Fingerprint) -> dict[str, Any]:
+        auto_space = self._identity.auto_space
+        return {
+            "auto_space": auto_space and write_space(auto_space),
+            "ends": ends_of(self._identity.space),
+            "fingerprint": asdict(fingerprint),
         }
 
     def _check_seal(self, record: Any) -> None:
@@ -248,7 +301,12 @@ class _Checkpoint(SearchState):
     def _reading(self, line: JournalLine) -> Iterator[None]:
         try:
             yield
-        except _MALFORMED:
+        except _MALFORMED as error:
+            if isinstance(error, records.NotInSpace) and self._is_widened:
+                self._journal.refuse(
+                    f"is from a search with other space, and holds {error}, which this one lacks",
+                    "Widen the space to resume, or use another path to start again.",
+                )
             self._journal.refuse(
                 f"is damaged in line {line.number}",
                 "Restore it, or delete it and the lines that follow.",

@@ -39,10 +39,15 @@ class Ensemble:
 
 
 class LeaderPredictions:
-    """Holds the predictions of a bounded number of candidates: the best complete ones."""
+    """Holds the predictions of a bounded number of candidates: the best complete ones.
 
-    def __init__(self, size: int, standings: Standings) -> None:
-        self._size, self.standings = size, standings
+    The best of each family is among them, since models of other kinds make other errors.
+    """
+
+    def __init__(
+        self, size: int, standings: Standings, family_of: Callable[[Candidate], int]
+    ) -> None:
+        self._size, self.standings, self._family_of = size, standings, family_of
         self._held: dict[int, Predictions] = {}
         self.best_alone: Ensemble | None = None
         """After `choose`, the best candidate as an ensemble of one, if it has predictions."""
@@ -113,7 +118,9 @@ class LeaderPredictions:
         return Ensemble(numbers, weights[members], method, mean, tested.rows, predictions)
 
     def _leaders(self) -> list[Candidate]:
-        return self.standings.leaders()[: pool_size(self._size)]
+        leaders, size = self.standings.leaders(), pool_size(self._size)
+        firsts = {self._family_of(candidate): candidate.number for candidate in reversed(leaders)}
+        return leaders[:size] + [c for c in leaders[size:] if c.number in firsts.values()]
 
 
 def unfaithful(method: str) -> str:

@@ -47,10 +47,14 @@ def tuned_values(space: Space, candidate: Candidate) -> dict[Path, TunedValue]:
     branch = space.branch_at(point)
     for name, value in candidate.params.items():
         axes = [space.branches()[branch][flat] for flat in space.flatten({name: value}, branch)]
-        identity = "own" if candidate.is_untouched else repr([(i, float(point[i])) for i in axes])
+        identity = repr([(i, float(point[i])) for i in axes])
+        if candidate.is_untouched and not estimators.is_estimator(value):
+            identity = "own"
         found[estimators.path_of(name)] = TunedValue(
             identity, math.prod(space.sizes[axes].tolist())
         )
+    for name, value in candidate.overrides.items():
+        found[estimators.path_of(name)] = TunedValue(repr(value), 1)
     return found
 
 

@@ -11,7 +11,9 @@ from newuoa_tune.insight.record import describe
 from newuoa_tune.insight.sections import count, number_format
 from newuoa_tune.space.dimensions import Array
 
+from ..estimators import models_in
 from ..result import Result
+from ..spaces.nearest import replaced_by
 from .gain import gain
 
 _UNTUNED = "untuned model"
@@ -31,7 +33,7 @@ def verdict(result: Result, best: int) -> GainReport:
     tried, top = int(record.history.succeeded.sum()), -record.losses[best]
     metric = "" if record.quantity == "score" else f"{record.quantity}, "
     title = f"Score ({metric}mean of {count(folds, 'fold')})"
-    name, reference, doubt = _reference(result)
+    name, reference, doubt = _reference(result, best)
     notes = [*filter(None, [doubt]), *_caveats(result, tried)]
     complete = np.flatnonzero(record.history.eligible)
     table = np.vstack([result.scores[complete], reference])
@@ -80,21 +82,34 @@ def _has_baseline(result: Result) -> bool:
     return result.baseline is not None and bool(np.isfinite(result.baseline[result.counted]).all())
 
 
-def _reference(result: Result) -> tuple[str, Array, str]:
+def _untuned(result: Result, best: int) -> tuple[str, int | None]:
+    """Its name and row. Of several families it is the estimator's own, or else the winner's."""
+    if not result.families:
+        return _UNTUNED, result.own
+
+    def is_the_estimator(row: int | None) -> bool:
+        return row is not None and not replaced_by(models_in(result.params[row]), result.estimator)
+
+    label, own, _ = max(result.families, key=lambda f: (is_the_estimator(f[1]), best in f[2]))
+    return f"untuned {label}", own
+
+
+def _reference(result: Result, best: int) -> tuple[str, Array, str]:
     """What the best is compared with: its name, its scores, and why it is not the untuned model."""
-    own, baseline, eligible = result.own, result.baseline, result.record.history.eligible
+    baseline, eligible = result.baseline, result.record.history.eligible
     if baseline is not None and _has_baseline(result):
         return _UNTUNED, baseline[result.counted], ""
-    if own is not None and eligible[own] and not result.replaced:
-        return _UNTUNED, result.scores[own], ""
+    untuned, own = _untuned(result, best)
+    replaced = {} if own is None else result.replaced(own)
+    if own is not None and eligible[own] and not replaced:
+        return untuned, result.scores[own], ""
     row = own if own is not None and eligible[own] else int(eligible.argmax())
     name = "first candidate" if row == 0 else "first that did not fail"
-    if baseline is not None or (own is not None and not result.replaced):
+    if baseline is not None or (own is not None and not replaced):
         doubt = "The estimator has no score with its own settings."
     elif row == own:
         changes = (
-            f"{key}={describe(old)} by {describe(new)}"
-            for key, (old, new) in result.replaced.items()
+            f"{key}={describe(old)} by {describe(new)}" for key, (old, new) in replaced.items()
         )
         name = name if row == 0 else f"stand-in (row {row})"
         doubt = (

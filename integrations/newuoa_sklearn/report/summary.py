@@ -14,8 +14,10 @@ from newuoa_tune.tuner.history import Status
 from ..estimators import configured
 from ..result import Result
 from ..spaces.limits import accepts
+from .families import families_section
 from .gain import candidates_differ
 from .gain_report import verdict
+from .untried import untried_points
 
 _STOPS = {
     "n_iter": "The budget of n_iter candidates is spent.",
@@ -26,6 +28,10 @@ _STOPS = {
     "interrupted": "The search was interrupted, and nothing was refitted.",
     "error": "An exception ended the search, and nothing was refitted.",
 }
+_WIDENING = (
+    "A wider range loses nothing: a checkpoint goes on with it, and keeps every fit. Without one, "
+    "start from these results with initial_points=search.cv_results_."
+)
 
 
 def summarise(result: Result) -> Summary:
@@ -52,15 +58,17 @@ def summarise(result: Result) -> Summary:
         parts = [
             _setting(result, best),
             score.section,
+            *([families_section(result)] if result.families else []),
             *([_ensemble(result, best)] if result.members else []),
             sections.importance_section(record, found),
             Section("Best values on a bound", notes=["None."])
             if is_outside
-            else sections.bounds_section(record, best, found, allows),
+            else sections.bounds_section(record, best, found, allows, _WIDENING),
         ]
     failures = sections.failures_section(result.failures, record.unit, "row {}".format)
     stopped = f"Stopped after {sections.count(len(record.history), record.unit)}"
     notes = [_STOPS[result.stop_reason], *_race(result), *_sharing(result)]
+    notes += [untried_points(result)] if result.untried else []
     parts += [failures, Section(stopped, notes=notes)]
     return Summary(parts, sections.importance_shares(record, found))
 
@@ -83,8 +91,7 @@ def _race(result: Result) -> list[str]:
 def _sharing(result: Result) -> list[str]:
     if not (saved := result.saved_time):
         return []
-    folds = result.table.get("n_folds", len(result.counted))
-    spent = ((result.table["mean_fit_time"] + result.table["mean_score_time"]) * folds).sum()
+    spent = result.seconds.sum()
     return [
         f"Sharing the pipeline's leading steps (share_steps) saved about {saved:,.2f} seconds, or "
         f"{saved / (saved + spent):.0%} of the time in fits."

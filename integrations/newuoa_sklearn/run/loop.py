@@ -12,6 +12,7 @@ from ..checkpoint.state import SearchState
 from ..ensemble.leader_predictions import LeaderPredictions
 from ..problem import Problem
 from ..report.failures import refuse_to_go_on
+from ..spaces.starts import Start
 from ..steering.proposals import Proposals
 from ..steering.race import Race, fold_sizes, stages
 from ..steering.standings import Standings
@@ -104,12 +105,11 @@ class Loop:
         if (params := self._proposals.next(known, (c.params for c in others))) is None:
             self._stop = "exhausted"
             return False
-        is_own = problem.space.encode(params).tobytes() == problem.first_candidates.own
-        blank = Candidate(
-            number, known, params, (), None, is_own and problem.first_candidates.fits_untouched
-        )
+        key = problem.space.encode(params).tobytes()
+        start = problem.first_candidates.starts.get(key, Start(params))
+        blank = Candidate(number, known, params, (), None, start.is_untouched, start.overrides)
         # The summary measures the gain from the estimator's own settings, so those never race.
-        races = problem.race and not is_own and self._window.rivals(number) > 1
+        races = problem.race and not start.is_own and self._window.rivals(number) > 1
         folds = stages(number, self._sizes) if races else [list(range(self._sizes.shape[1]))]
         members = [
             n for n in self._window.batch(number) if n < problem.n_iter and n not in standings

@@ -52,7 +52,7 @@ def why_stale(problem: Problem, standings: Standings, scheduler: Scheduler) -> s
         old = best.scores(metric)[index]
         lags = [abs(np.nanmean(c.scores(metric) - best.scores(metric))) for c in leaders[1:]]
         gap = np.median(lags[: (len(lags) + 1) // 2] or 0.0) if math.isfinite(old) else math.nan
-        if math.isfinite(gap) and _has_changed(old, refit, metric, gap):
+        if math.isfinite(gap) and _has_changed(old, refit, metric, float(gap)):
             cause = f" ({failure.kind}: {failure.message})" if (failure := fits[0].failure) else ""
             return (
                 f"its best candidate had {metric}={old:.6g} on split{index}, and now has "

@@ -21,6 +21,7 @@ from ..problem import Problem
 from ..report import failures
 from ..report.gain import fold_overlap
 from ..report.progress import progress_bar
+from ..report.untried import untried_points
 from ..result import Result
 from ..steering.standings import Standings
 from ..tasks import FOLD_TASK, Task
@@ -49,8 +50,9 @@ class Run:
         fits = (fold for c in (state.baseline, *state.candidates) if c for fold in c.fits)
         self._findings = dict(finding for fold in fits for finding in fold.findings)
         self._new_scheduler = partial(Scheduler, budget=budget, findings=self._findings)
-        size = problem.ensemble_size
-        self._leader_predictions = LeaderPredictions(size, self._standings) if size > 1 else None
+        self._leader_predictions = None
+        if (size := problem.ensemble_size) > 1:
+            self._leader_predictions = LeaderPredictions(size, self._standings, problem.family_of)
         self.stop_reason = "error"
         self.result: Result | None = None
 
@@ -66,6 +68,8 @@ class Run:
         failures.require_a_fit(standings, problem.checkpoint)
         failures.warn_of_failures(standings)
         assert result is not None
+        if result.untried:
+            warn(untried_points(result))
         if callable(problem.refit):
             result = replace(result, picked=table.picked_row(dict(result.table), problem.refit))
             self.result = result
@@ -166,17 +170,31 @@ def _result(
     """All that needs no further fit and none of the user's code."""
     if not (candidates := standings.candidates):
         return None
-    context, start, baseline = problem.context, problem.first_candidates, standings.baseline
+    context, first, baseline = problem.context, problem.first_candidates, standings.baseline
     sides = ["test", "train"] if context.return_train_score else ["test"]
     settings = list(map(problem.setting_of, candidates))
     results = table.tabulate(
         standings, settings, sides, problem.error_score, problem.race, problem.shows_rounds
     )
     points = np.array([problem.space.encode(candidate.params) for candidate in candidates])
-    untouched = [row for row, candidate in enumerate(candidates) if candidate.is_untouched]
-    nearest = [row for row, point in enumerate(points) if point.tobytes() == start.own]
-    if start.own is None and len(start.points) < len(candidates):
-        nearest = [len(start.points)]  # the middle of the space
+    own = [row for row, c in enumerate(candidates) if c.is_untouched]
+    own += [
+        row for row, p in enumerate(points) if (s := first.starts.get(p.tobytes())) and s.is_own
+    ]
+    if not any(start.is_own for start in first.starts.values()):
+        own += [len(first.starts)] * (len(first.starts) < len(candidates))  # the space's middle
+    branches = list(map(problem.space.branch_at, points))
+    families = []
+    for label, subspaces in first.families if len(first.families) > 1 else ():
+        rows = [row for row, branch in enumerate(branches) if branch in subspaces]
+        families.append((label, next((row for row in own if row in rows), None), rows))
+    tried = {point.tobytes(): c.overrides for point, c in zip(points, candidates, strict=True)}
+    untried = [
+        written
+        for written, start in first.given
+        if start is None
+        or tried.get(problem.space.encode(start.params).tobytes()) != start.overrides
+    ]
     is_open = callable(problem.refit) or (not problem.refit and standings.metrics)
     has_best = not is_open and any(candidate.n_fitted for candidate in candidates)
     return Result(
@@ -193,7 +211,9 @@ def _result(
         shape=problem.shape,
         counted=standings.counted,
         failures=[failure and (*failure,) for failure in map(standings.failure, candidates)],
-        own=next(iter(untouched + nearest), None),
+        own=next(iter(own), None),
+        families=families,
+        untried=unfitted_copy(untried),
         baseline=baseline.scores(standings.metric) if baseline else None,
         baseline_score=standings.mean(baseline) if baseline else None,
         stop_reason=stop_reason,

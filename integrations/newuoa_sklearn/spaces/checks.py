@@ -15,7 +15,7 @@ from newuoa_tune.space.warnings import warn
 from .. import host
 from ..boosters import adapter_of
 from ..estimators import configured, is_estimator, owner_of, settings_of
-from .starts import Subspace, steps_of
+from .nearest import Subspace, steps_of
 
 _INSIDE = (0.5, 1e-3, 0.13, 0.37, 0.61, 0.89, 0.999)  # coordinates at which a range is tried
 
@@ -67,7 +67,7 @@ def _check_names(estimator: Any, sample: Params, subspace: Subspace) -> Any:
     settings = plain.get_params()
     for name in sample.keys() - settings.keys():
         owner, parameter = owner_of(plain, settings, name)
-        if is_estimator(owner) and parameter not in (names := _names_of(owner)):
+        if is_estimator(owner) and parameter not in (names := names_of(owner)):
             hint = _hint(parameter, settings_of(owner)) or _hint(parameter, names)
             warn(
                 f"space: {type(owner).__name__} takes any keyword, but is not known to have "
@@ -78,7 +78,8 @@ def _check_names(estimator: Any, sample: Params, subspace: Subspace) -> Any:
     return model
 
 
-def _names_of(model: Any) -> set[str]:
+def names_of(model: Any) -> set[str]:
+    """The parameters that a model is known to have."""
     adapter = adapter_of(model)
     known = [*" ".join(adapter.aliases).split(), *adapter.limits] if adapter else []
     return {*settings_of(model), *known}

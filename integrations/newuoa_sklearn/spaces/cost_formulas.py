@@ -56,7 +56,8 @@ def boosting(s: ModelSettings, depth: float = math.inf, rounds: float = 100) -> 
     most = s("num_leaves max_leaf_nodes max_leaves", math.inf)
     leaves = min(most, 2 ** min(s("max_depth", depth), 30), 2 + s.rows * rows / max(least, 1) / 1.5)
     columns = s.share("max_features", s.columns) * min(s("colsample_bytree", 1), 1)
-    return 50 + rounds * leaves**0.6 * (0.5 + 0.5 * columns) * (0.7 + 0.3 * rows)
+    splits = 0.7 if s.values.get("extra_trees") is True else 1  # it tries one for each column
+    return 50 + rounds * splits * leaves**0.6 * (0.5 + 0.5 * columns) * (0.7 + 0.3 * rows)
 
 
 def forest(s: ModelSettings) -> float:

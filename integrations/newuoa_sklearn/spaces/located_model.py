@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -14,11 +15,13 @@ from scipy import sparse
 from sklearn.base import is_classifier, is_regressor
 from sklearn.utils import _safe_indexing
 
+from newuoa_tune.space.dimensions import is_number
 from newuoa_tune.space.space import Params
 
 from ..boosters import adapter_of
 from ..copies import private_copy
 from ..estimators import (
+    configured,
     parts_with_steps,
     path_of,
     settings_of,
@@ -29,6 +32,8 @@ from ..estimators import (
 from ..host import count_rows
 
 _SAMPLE = 2000  # rows from which the scale of the features is measured
+_SAMPLED_COLUMNS = 200  # in which values are counted
+_CATEGORY_LISTS = ("categorical_feature", "cat_features", "feature_types")
 
 
 @dataclass(frozen=True)
@@ -62,6 +67,32 @@ class LocatedModel:
     def settings(self) -> Params:
         return settings_of(self.model)
 
+    def takes(self, name: str) -> bool:
+        """Whether the model has a parameter, or takes it as a keyword that a copy keeps."""
+        if name in self.settings:
+            return True
+        if not ((adapter := adapter_of(self.model)) and adapter.knows(name)):
+            return False
+        with suppress(Exception):  # a subclass may have a constructor without keywords
+            return name in unfitted_copy(configured(self.model, {name: 1})).get_params()
+        return False
+
+    def has_set(self, name: str, library: str) -> bool:
+        """Whether a parameter has another value than the library's own class gives it."""
+        if (value := self[name]) is None:
+            return False
+        for kind in type(self.model).__mro__:
+            if kind.__module__.partition(".")[0] == library and (
+                argument := inspect.signature(kind).parameters.get(self.name_in_use(name))
+            ):
+                is_plain = is_number(value) or isinstance(value, str | tuple)
+                return not (is_plain and value == argument.default)
+        return True
+
+    def is_a(self, name: str) -> bool:
+        """Whether the name of the model's class, or that of a base class, begins so."""
+        return any(kind.__name__.startswith(name) for kind in type(self.model).__mro__)
+
     def inner(self) -> Iterator[LocatedModel]:
         """The steps of a pipeline, or the models of a wrapper, but not the one that stacks them."""
         wrappers = (*self.wrappers, self.model)
@@ -83,14 +114,18 @@ class LocatedModel:
         return bool(adapter and adapter.stops_early(self.model, unprefixed(self.fit_params)))
 
     @cached_property
-    def weight(self) -> float:
-        """The mean of the model's sample weights, or 1 if it is near that."""
+    def mean_weight(self) -> float:
+        """That of the model's sample weights."""
         for name, weights in self.fit_params.items():
             owner = name.removesuffix("sample_weight")
             if path_of(name)[-1] == "sample_weight" and self.prefix.startswith(owner):
-                mean = _positive(partial(np.mean, np.asarray(weights)))
-                return 1.0 if 0.5 <= mean <= 2 else mean
+                return _positive(partial(np.mean, np.asarray(weights)))
         return 1.0
+
+    @property
+    def weight(self) -> float:
+        """The `mean_weight`, or 1 if it is near that."""
+        return 1.0 if 0.5 <= self.mean_weight <= 2 else self.mean_weight
 
     @property
     def layers(self) -> int:
@@ -103,17 +138,18 @@ class LocatedModel:
 
     @property
     def columns(self) -> int:
-        return self._features[0]
+        shape = self._sample.shape
+        return max(shape[1], 1) if len(shape) > 1 else 1
 
     @property
     def variance(self) -> float:
         """The mean of the columns' variances."""
-        return self._features[1]
+        return _positive(lambda: self._moments[0])
 
     @property
     def mean_square(self) -> float:
         """Of all the entries, which is what inner products grow with."""
-        return self._features[2]
+        return _positive(lambda: self._moments[1])
 
     @cached_property
     def spread(self) -> float:
@@ -126,7 +162,30 @@ class LocatedModel:
         return _positive(lambda: np.mean(np.nanstd(y, axis=0)))
 
     @cached_property
-    def _features(self) -> tuple[int, float, float]:
+    def has_categories(self) -> bool:
+        """Whether a booster gets categorical columns, by their type or by a list of them."""
+        listed = unprefixed(self.fit_params) | {
+            name: self[name] for name in _CATEGORY_LISTS if self[name] is not None
+        }
+        if any(not isinstance(listed.get(name, ""), str) for name in _CATEGORY_LISTS):
+            return True
+        kinds = map(str, getattr(self._sample, "dtypes", ()))
+        return any(kind.lower().startswith(("categor", "enum")) for kind in kinds)
+
+    @cached_property
+    def most_values(self) -> int:
+        """The greatest number of different numbers in a column of the sample."""
+        if sparse.issparse(X := self._sample):
+            return len(np.unique(X.tocsr().data))
+        counts = [0]
+        for column in range(0, self.columns, 1 + self.columns // _SAMPLED_COLUMNS):
+            with suppress(TypeError, ValueError):
+                values = np.asarray(_safe_indexing(X, column, axis=1), dtype=float)
+                counts.append(len(np.unique(values)))
+        return max(counts)
+
+    @cached_property
+    def _sample(self) -> Any:
         """Earlier steps are fitted on a sample. If that fails, so will the search, more clearly."""
         rows = np.sort(np.random.RandomState(0).permutation(count_rows(self.X))[:_SAMPLE])
         X = _safe_indexing(self.X.tocsr() if sparse.issparse(self.X) else self.X, rows)
@@ -140,18 +199,16 @@ class LocatedModel:
                     if n.endswith("random_state") and v is None
                 ]
                 X = step.set_params(**dict.fromkeys(unseeded, 0)).fit_transform(X, y)
-        X = X if hasattr(X, "shape") else np.array(X, dtype=object)
-        columns = max(X.shape[1], 1) if len(X.shape) > 1 else 1
-        return columns, _positive(lambda: _moments(X)[0]), _positive(lambda: _moments(X)[1])
+        return X if hasattr(X, "shape") else np.array(X, dtype=object)
 
-
-def _moments(X: Any) -> tuple[float, float]:
-    """The columns' mean variance, and their mean square."""
-    if sparse.issparse(X):
-        square = X.astype(float).power(2).mean()
-        return square - np.square(X.mean(axis=0)).mean(), square
-    X = np.asarray(X, dtype=float)
-    return np.nanmean(np.nanvar(X, axis=0)), np.nanmean(X**2)
+    @cached_property
+    def _moments(self) -> tuple[float, float]:
+        """The columns' mean variance, and their mean square."""
+        if sparse.issparse(X := self._sample):
+            square = X.astype(float).power(2).mean()
+            return square - np.square(X.mean(axis=0)).mean(), square
+        X = np.asarray(X, dtype=float)
+        return np.nanmean(np.nanvar(X, axis=0)), np.nanmean(X**2)
 
 
 def _positive(measure: Callable[[], Any]) -> float:

@@ -1,210 +1,208 @@
-"""Which settings to try first: the user's, and the estimator's own as far as the space allows."""
+"""Which settings to try first: the estimator's own, the user's, and the learnt starts."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import chain, product, zip_longest
+from typing import Any, NamedTuple
 
-from newuoa_tune.space.dimensions import Categorical, Dimension, Integer, is_number
+from newuoa_tune.space.dimensions import is_number
 from newuoa_tune.space.feasibility import FeasibilityRule
 from newuoa_tune.space.initial_points import complete
-from newuoa_tune.space.space import Params, Space
+from newuoa_tune.space.space import Params
 
-from ..boosters import adapter_of
-from ..digests.version3 import exact_digest
-from ..estimators import configured, owner_of
-from .limits import tells_kinds_apart
-from .ready import ReadyMade
+from ..estimators import is_estimator
+from .given import GivenPoint
+from .learnt import learnt_starts
+from .literals import is_literal
+from .nearest import filled, replaced_by
+from .ready import meanings
+from .searched import ComparedModel, SearchedSpace
 
-Subspace = Mapping[str, Dimension]
-Training = tuple[Any, int]
-"""The target, and the number of rows in a fit. A library's default may depend on them."""
+_SHARED_STARTS = 10  # among the families of a comparison, of which each gets at least two
+_NUDGES = (1e-9, -1e-9, 0.03, -0.03, 0.2, -0.2, 0.5, -0.5)  # of a range
+
+
+@dataclass(frozen=True)
+class Start:
+    params: Params
+    """A setting of the space. Where something else is fitted, only the tuner sees it."""
+    overrides: Params = field(default_factory=dict)
+    """The values that are fitted in place of those, or beside them."""
+    is_own: bool = False
+    """Whether it is the nearest to the own settings of the estimator, or of a compared model."""
+    is_untouched: bool = False
+    """Whether those own settings are fitted."""
+
+
+class StoredStarts(NamedTuple):
+    """The starts that a checkpoint keeps, since a later release may choose others."""
+
+    own: Sequence[Params] = ()
+    learnt: Sequence[Params] = ()
 
 
 @dataclass(frozen=True)
 class FirstCandidates:
-    points: list[Params]
-    """In the order in which they are tried."""
-    chosen: list[Params]
-    """Those that came with a ready-made space."""
-    own: bytes | None
-    """The coordinates of the one that is nearest to the estimator's own settings."""
-    untouched: Params
-    """The estimator's own values of the space's parameters, whether or not the space holds them."""
-    fits_untouched: bool
-    """Whether those are fitted in place of the stand-in, which then only the tuner sees."""
+    starts: dict[bytes, Start]
+    """By their coordinates, in the order in which they are tried."""
+    given: list[tuple[Params, Start | None]]
+    """Each of the user's points as it was written, and the start that tries it."""
+    stored: StoredStarts
+    families: list[ComparedModel]
+
+    @property
+    def points(self) -> list[Params]:
+        return [start.params for start in self.starts.values()]
 
 
 def first_candidates(
-    estimator: Any,
-    space: Space,
-    given: Sequence[Any] | None,
-    recorded: Sequence[Params],
+    searched: SearchedSpace,
+    given: Sequence[GivenPoint],
+    stored: StoredStarts | None,
     rule: FeasibilityRule | None,
-    ready: ReadyMade | None,
-    training: Training,
+    learns: bool,
 ) -> FirstCandidates:
-    """The estimator's own settings fill the gaps of the user's points, and follow them.
-
-    With a ready-made space they come first, so that no budget is too small for them. What the
-    space does not hold of a user's point is left for the tuner to refuse. A start that a checkpoint
-    has `recorded` is kept.
+    """With a ready-made space, the untouched models come first, so that no budget is too small for
+    them. Otherwise the user's points do. The learnt starts come last, unless `learns` is false.
     """
-    given, settings = given or [], estimator.get_params()
-    for point in given:
-        if not isinstance(point, Mapping):
-            raise ValueError(f"initial_points must be a list of dicts; it holds {point!r}.")
-
-    def completed(point: Mapping[str, Any]) -> Params | None:
-        filled = _filled(estimator, space, point, ready.meanings if ready else {}, training)
-        return complete(space, filled, rule)
-
-    points = [completed(point) or dict(point) for point in given]
-    names = space.decode(space.middle)
-    untouched = {name: settings[name] for name in names if name in settings}
-    is_known = ready is not None or not names or _filled(estimator, space, {}, {}, training)
-    allowed = (params for params in recorded if rule is None or rule.accepts(params))
-    own = next(allowed, None) or (completed({}) if is_known else None)
-    if ready and own and rule:
-        numbers = {name: value for name, value in untouched.items() if is_number(value)}
-        own = own if rule.accepts(own | numbers) else None
-    ours = [] if own is None else [own]
-    return FirstCandidates(
-        ours + points if ready else points + ours,
-        ours if ready else [],
-        None if own is None else space.encode(own).tobytes(),
-        untouched,
-        ready is not None,
-    )
+    planner = _Planner(searched, rule, stored)
+    groups: Sequence[list[int] | None] = [f.subspaces for f in searched.families] or (None,)
+    owns = [planner.own_start(subspaces) for subspaces in groups]
+    ours = [start for start in owns if start]
+    is_ready = any(start.is_untouched for start in ours)
+    if not is_ready:  # the estimator's own model is the first of several
+        ours.sort(key=lambda start: len(planner.replaced(start.params)))
+    planner.add(ours if is_ready else [])
+    placed = [(point.written, planner.add_given(point, ours)) for point in given]
+    planner.add(ours)
+    lists = [planner.later_starts(g, own) for g, own in zip(groups, owns, strict=True) if learns]
+    learnt = [params for params in chain(*zip_longest(*lists)) if params is not None]
+    planner.add([Start(params) for params in learnt])
+    kept = [start.params for start in ours if start.is_untouched or searched.families]
+    return FirstCandidates(planner.starts, placed, StoredStarts(kept, learnt), searched.families)
 
 
-def steps_of(subspace: Subspace) -> dict[str, tuple[Any, ...]]:
-    """The choices of each parameter that has parameters of its own in the sub-space."""
-    return {
-        name: dimension.choices
-        for name, dimension in subspace.items()
-        if isinstance(dimension, Categorical) and any(n.startswith(f"{name}__") for n in subspace)
-    }
+class _Planner:
+    """A list of sub-spaces stands for a family in a comparison, and None for the whole space."""
 
+    def __init__(
+        self, searched: SearchedSpace, rule: FeasibilityRule | None, stored: StoredStarts | None
+    ) -> None:
+        self._searched, self._space, self._rule = searched, searched.space, rule
+        self._stored, self._estimator = stored, searched.root.model
+        self.starts: dict[bytes, Start] = {}
 
-def _filled(
-    estimator: Any, space: Space, point: Mapping[str, Any], instead: Params, training: Training
-) -> Params:
-    """The point with the estimator's settings added, in the sub-space that suits both best.
+    def add(self, starts: Sequence[Start]) -> None:
+        for start in starts:
+            earlier = self.starts.setdefault(key := self._key(start.params), start)
+            self.starts[key] = replace(earlier, is_own=earlier.is_own or start.is_own)
 
-    The values in `instead` are taken for the estimator's.
-    """
-    plain, options = estimator.get_params(), []
-    for index, subspace in enumerate(space.leaves()):
-        flat = space.flatten(point, index)
-        held = _held(flat, subspace)
-        steps = {name: held[name] for name in steps_of(subspace) if name in held}
-        model = configured(estimator, steps) if steps else estimator
-        settings = model.get_params() if steps else plain
-        values = space.flatten(settings | instead, index)
-        exact, near = Params(), Params()
-        for name, dimension in subspace.items():
-            owner, parameter = owner_of(model, settings, name)
-            if name in values and (found := _own(values[name], dimension, owner, parameter)):
-                exact[name] = found[0]
-            elif name in values or adapter_of(owner):
-                number = _as_number(values.get(name), dimension, owner, parameter, training)
-                near |= {} if number is None else {name: _nearest(number, dimension)}
-        missing = [subspace[name] for name in subspace.keys() - exact.keys() - held.keys()]
-        rank = -len(held), sum(not dimension.ordered for dimension in missing), len(missing)
-        # A nested value of another shape has no flat names, and stays for the tuner to refuse.
-        kept = point if space._nest(flat, index).keys() != point.keys() else flat
-        options.append((rank, {**near, **exact, **kept, **held}))
-    return min(options, key=lambda option: option[0])[1]
-
-
-def _own(value: Any, dimension: Dimension, owner: Any, parameter: str) -> list[Any]:
-    """The dimension's value that is the estimator's, or its first model of that class, if any."""
-    if _is_other_kind(value, dimension, owner, parameter):
-        return []
-    found = list(_held({"": value}, {"": dimension}).values())
-    if not found and isinstance(dimension, Categorical) and hasattr(value, "get_params"):
-        return [choice for choice in dimension.choices if type(choice) is type(value)][:1]
-    return found
-
-
-def _is_other_kind(value: Any, dimension: Dimension, owner: Any, parameter: str) -> bool:
-    """Whether the value is a share and the dimension has counts, or the other way round."""
-    if not (is_number(value) and tells_kinds_apart(owner, parameter)):
-        return False
-    if isinstance(dimension, Categorical):
-        numbers = [choice for choice in dimension.choices if is_number(choice)]
-        return all(_is_float(number) != _is_float(value) for number in numbers)
-    return isinstance(dimension, Integer) == _is_float(value)
-
-
-def _is_float(number: Any) -> bool:
-    return not hasattr(number, "__index__")
-
-
-def _as_number(
-    value: Any, dimension: Dimension, owner: Any, parameter: str, training: Training
-) -> float | None:
-    """What a value amounts to on a dimension's scale, if that is known. Infinity is no limit."""
-    is_unset = value is None or (is_number(value) and value < 0)
-    adapter = adapter_of(owner)
-    meaning = adapter.default(owner, parameter, *training) if adapter and is_unset else None
-    if _is_other_kind(value, dimension, owner, parameter):  # only their extremes compare
-        value = (
-            (math.inf if value == 1 else None) if _is_float(value) else 0 if value <= 2 else None
+    def own_start(self, subspaces: list[int] | None) -> Start | None:
+        searched, index = self._searched, (subspaces or [0])[0]
+        ready = searched.ready_names(index) if subspaces or searched.is_auto else set()
+        own = next(
+            filter(self._allows, self._of(subspaces, self._stored and self._stored.own)), None
         )
-    elif is_number(meaning):
-        value = meaning
-    elif value is None and parameter.startswith(("max_", "n_components")):
-        value = math.inf
-    has_numbers = not isinstance(dimension, Categorical) or any(map(is_number, dimension.choices))
-    return value if is_number(value) and value == value and has_numbers else None
+        if own is None:
+            models = searched.models(index) if subspaces else {}
+            values = self._filled(models, meanings(searched.located(index), ready) if ready else {})
+            is_known = searched.is_auto or values or not self._space.decode(self._space.middle)
+            own = complete(self._space, values, self._rule) if is_known else None
+        if own is None:
+            return None
+        estimator = searched.located(self._space.branch_of(own)).model
+        changes = replaced_by({n: v for n, v in own.items() if not is_estimator(v)}, estimator)
+        if not (searched.is_auto or (ready and changes.keys() <= ready)):
+            return Start(own, is_own=True)
+        is_allowed = self._allows(own, {name: old for name, (old, _) in changes.items()})
+        return Start(own, is_own=True, is_untouched=True) if is_allowed else None
 
-
-def _nearest(number: float, dimension: Dimension) -> Any:
-    if isinstance(dimension, Categorical):
-        numbers = [choice for choice in dimension.choices if is_number(choice)]
-        number = min(number, max(numbers))
-        return min(numbers, key=lambda choice: abs(choice - number))
-    if number in dimension:
-        return number
-    coordinate = dimension._encode(number)
-    coordinate = float(number > 0) if math.isnan(coordinate) else min(max(coordinate, 0.0), 1.0)
-    return dimension._decode(coordinate)
-
-
-def _held(params: Mapping[str, Any], subspace: Subspace) -> Params:
-    """The values that a sub-space holds. An object counts if it is a copy of a choice.
-
-    Copies are the rule: `clone` gives a search's space and initial points separate ones.
-    """
-    held = {}
-    for name, dimension in subspace.items():
-        if name not in params:
-            continue
-        if (value := params[name]) in dimension:
-            held[name] = value
-        elif isinstance(dimension, Categorical) and not isinstance(value, int | float | str | None):
-            wanted = exact_digest(value)
-            copies = [choice for choice in dimension.choices if exact_digest(choice) == wanted]
-            held.update({name: copies[0]} if copies else {})
-    return held
-
-
-def replaced_by(params: Params, estimator: Any) -> dict[str, tuple[Any, Any]]:
-    """The parameters whose values a setting changes, with the old value and the new."""
-    before, after = estimator.get_params(), configured(estimator, params).get_params()
-    replaced = {}
-    for name, new in params.items():
-        old = before.get(name)
-        if is_number(old) and is_number(new) and old == new:
-            is_same = _is_float(old) == _is_float(new) or not tells_kinds_apart(
-                *owner_of(estimator, before, name)
+    def add_given(self, point: GivenPoint, ours: Sequence[Start]) -> Start | None:
+        """None if the point cannot be tried. A setting that the user has written is refused."""
+        located = self._searched.located(point.subspace)
+        for own in ours:
+            is_of_point = own.is_untouched and self._space.branch_of(own.params) == point.subspace
+            if (
+                is_of_point
+                and point.written.keys() <= located.model.get_params().keys()
+                and not replaced_by(point.written, located.model)
+            ):
+                return own
+        instead = dict(point.moved)
+        names = self._searched.ready_names(point.subspace) if self._searched.is_auto else set()
+        if names := names | {name for name, value in instead.items() if not is_number(value)}:
+            words = {name: value for name, value in instead.items() if not is_estimator(value)}
+            models = self._searched.models(point.subspace)
+            instead |= meanings(self._searched.located_with(models | words), names)
+        params = complete(self._space, self._filled(point.kept, instead), self._rule)
+        if params is None or not self._allows(params, point.overrides):
+            if point.is_result:
+                return None
+            raise ValueError(
+                f"initial_points: feasible forbids {point.written}; change the point or the rule."
             )
-        else:
-            is_same = exact_digest(old) == exact_digest(after.get(name, new))
-        if not is_same:
-            replaced[name] = old, new
-    return replaced
+        for start in self._stand_ins(Start(params, point.overrides)):
+            earlier = self.starts.setdefault(self._key(start.params), start)
+            if earlier.overrides == start.overrides and not earlier.is_untouched:
+                return earlier
+        return None
+
+    def _stand_ins(self, start: Start) -> Iterator[Start]:
+        """The start, and then its twins at other coordinates, for when its own are taken."""
+        yield start
+        space, point = self._space, self._space.encode(start.params)
+        for nudge, axis in product(_NUDGES, space.numeric):
+            other = point.copy()
+            other[axis] = min(max(other[axis] + nudge, 0), 1)
+            params = space.decode(other)
+            back = {name: value for name, value in start.params.items() if params[name] != value}
+            if back and is_literal(back) and self._allows(params):
+                yield Start(params, back | start.overrides)
+
+    def later_starts(self, subspaces: list[int] | None, own: Start | None) -> list[Params]:
+        """Those of a checkpoint, unless the family has been added since."""
+        stored, families = self._stored, self._searched.families
+        if stored is not None and (len(families) < 2 or self._of(subspaces, stored.own)):
+            return list(filter(self._allows, self._of(subspaces, stored.learnt)))
+        if subspaces is None and self._space.has_branches:
+            return []  # the initial design visits each sub-space
+        first = self._space.branch_of(own.params) if own else (subspaces or [0])[0]
+        points = self._learnt(first, own)
+        if len(families) > 1:
+            others = [first] * (not points) + [i for i in subspaces or () if i != first]
+            middles = [complete(self._space, self._searched.fixed(i), None) or {} for i in others]
+            points = points[: max(_SHARED_STARTS // len(families), 2)] + middles
+        return list(filter(self._allows, points))
+
+    def _learnt(self, index: int, own: Start | None) -> list[Params]:
+        """What the starts leave open is as near to the model's own settings as may be."""
+        searched, space = self._searched, self._space
+        base = own.params if own else complete(space, self._filled(searched.fixed(index), {}), None)
+        choices = {n: v for n, v in (base or {}).items() if is_estimator(v) or isinstance(v, str)}
+        root = searched.root if searched.is_auto else searched.located_with(choices)
+        starts = learnt_starts(root, space.leaves()[index])
+        flat = space.flatten(base or {}, index)
+        return [complete(space, space._nest(flat | start, index), None) or {} for start in starts]
+
+    def replaced(self, params: Params) -> list[str]:
+        """The steps and the models of the estimator that a setting replaces with another class."""
+        own = self._estimator.get_params()
+        return [n for n, v in params.items() if is_estimator(v) and type(own.get(n)) is not type(v)]
+
+    def _filled(self, point: Params, instead: Params) -> Params:
+        root = self._searched.root
+        return filled(root.model, self._space, point, instead, (root.y, root.least_rows))
+
+    def _of(self, subspaces: list[int] | None, points: Any) -> list[Params]:
+        branch_of = self._space.branch_of
+        return [p for p in points or () if subspaces is None or branch_of(p) in subspaces]
+
+    def _allows(self, params: Params, overrides: Params | None = None) -> bool:
+        """A rule may count on numbers, so it is not shown a None or a word in their place."""
+        numbers = {name: value for name, value in (overrides or {}).items() if is_number(value)}
+        return self._rule is None or self._rule.accepts(params | numbers)
+
+    def _key(self, params: Params) -> bytes:
+        return self._space.encode(params).tobytes()

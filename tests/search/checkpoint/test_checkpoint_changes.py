@@ -90,7 +90,7 @@ def test_a_tag_stands_for_the_code(first_tag, path, fits):
     ("change", "X", "message"),
     [
         ({}, ROWS + 1, "other data"),
-        ({"space": PLANE | {"a": Real(0, 2)}}, ROWS, "other space"),
+        ({"space": PLANE | {"a": Real(0, 0.95)}}, ROWS, "other space"),
         ({"estimator": Bowl(limit=3)}, ROWS, "other estimator"),
         ({"cv": 4}, ROWS, "other folds"),
         ({"scoring": "r2"}, ROWS, "other scoring"),

@@ -46,7 +46,7 @@ def assert_refused(search, message, *data, **params):
     [
         ({"estimator": Bowl(limit=3.0)}, r"other estimator \(it differs in estimator.limit\)"),
         ({"estimator": Bowl(extra=Bowl())}, "other estimator"),
-        ({"space": PLANE | {"a": Real(0, 2)}}, r"other space \(it differs in space.0.a\)"),
+        ({"space": PLANE | {"a": Real(0, 0.95)}}, r"other space \(it differs in space.0.a\)"),
         ({"space": PLANE | {"a": Integer(0, 1)}}, "other space"),
         ({"space": {"a": Real(0, 1)}}, "other space"),
         ({"space": [PLANE, {}]}, "other space"),
@@ -138,7 +138,7 @@ def without_line(text, index):
         (lambda text: b"\x80\x04\x95\xff", "is not a checkpoint"),
         (lambda text: without_line(text, 0), "is not a checkpoint"),
         (lambda text: text.decode().encode("utf-16"), "save it as UTF-8"),
-        (lambda text: text.replace(b'"version": 4', b'"version": 5'), "version 5.*Upgrade"),
+        (lambda text: text.replace(b'"version": 5', b'"version": 6'), "version 6.*Upgrade"),
         (lambda text: text.replace(b'"seed"', b'"deed"'), "damaged in line 1"),
         (lambda text: text.replace(b'"number": 1,', b'"number" 1,'), "damaged in line 3"),
         (lambda text: text.replace(b'"number": 1,', b'"number": 0,'), "damaged in line 3"),
