@@ -67,7 +67,17 @@ class _LogIntegers:
         return int(self._reals.rvs(random_state=random_state))
 
 
+class _Tuples:
+    def __init__(self, dimensions: tuple[Any, ...]) -> None:
+        self._entries = list(map(_distribution, dimensions))
+
+    def rvs(self, random_state: Any = None) -> tuple[Any, ...]:
+        return tuple(entry.rvs(random_state=random_state) for entry in self._entries)
+
+
 def _distribution(d: Any) -> Any:
+    if isinstance(d, tuple):
+        return _Tuples(d)
     if isinstance(d, Categorical):
         return list(d.choices)
     if isinstance(d, Integer):
@@ -75,9 +85,9 @@ def _distribution(d: Any) -> Any:
     return stats.loguniform(d.low, d.high) if d.log else stats.uniform(d.low, d.high - d.low)
 
 
-def randomized(job: Job, seed: int) -> Any:
+def randomized(job: Job, seed: int, candidates: int | None = None) -> Any:
     space = {name: _distribution(d) for name, d in _space(job).items()}
-    options = {"n_iter": CANDIDATES, "scoring": job.scoring, "random_state": seed}
+    options = {"n_iter": candidates or CANDIDATES, "scoring": job.scoring, "random_state": seed}
     return RandomizedSearchCV(job.estimator, space, **options).fit(job.X, job.y)
 
 

@@ -15,6 +15,7 @@ os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import argparse
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,7 @@ from picking import LENGTH, Cell, Pool, best_scheme, left_out
 from scores import FOLDER, Scores, random_settings
 
 LISTS = Path(__file__).parents[2] / "integrations/newuoa_sklearn/spaces/learnt_starts.json"
+PRICE = 0.013  # the generations are bred at a lower one, so that the pool has dear settings too
 
 
 def scored_pool(scores: Scores) -> Pool:
@@ -33,7 +35,7 @@ def scored_pool(scores: Scores) -> Pool:
     for is_even, counts in ((False, model.generations[1:]), (True, model.refinements)):
         for count in counts:
             fitted += next_generation(family, Pool.of(scores, fitted), count, is_even)
-    return Pool.of(scores, fitted)
+    return replace(Pool.of(scores, fitted), price=PRICE)
 
 
 def lists_of(family: str, pool: Pool, cells: list[Cell]) -> list[dict[str, Any]]:
@@ -50,7 +52,7 @@ def lists_of(family: str, pool: Pool, cells: list[Cell]) -> list[dict[str, Any]]
 
 def report(pool: Pool, cells: list[Cell]) -> str:
     """Each table is left out of the picking. It has still helped to choose what was scored."""
-    lists, least, parts = left_out(pool.evened(), cells), pool.losses.mean(axis=-1).min(axis=0), []
+    lists, least, parts = left_out(pool, cells), pool.losses.mean(axis=-1).min(axis=0), []
     for length in (0, 1, LENGTH):
         outcomes = [np.transpose(pool.outcome(rows[:length]))[t] for t, rows in enumerate(lists)]
         loss, cost = np.transpose(outcomes)
@@ -79,9 +81,9 @@ def main() -> None:
     args = parser.parse_args()
     for family in args.families or MODELS:
         pool = scored_pool(Scores(family, args.scores, args.jobs))
-        cells = best_scheme(even := pool.evened())
+        cells = best_scheme(pool)
         lists = json.loads(args.lists.read_text()) if args.lists.exists() else {}
-        args.lists.write_text(as_text(lists | {family: lists_of(family, even, cells)}))
+        args.lists.write_text(as_text(lists | {family: lists_of(family, pool, cells)}))
         print(f"{family}, against the best setting of each task. {report(pool, cells)}", flush=True)
 
 

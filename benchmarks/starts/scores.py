@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from learning_models import MODELS, Setting, score
 from learning_tables import Task, tasks
 from scipy.stats import qmc
 
-FOLDER = Path(os.environ.get("SCORES", "/tmp/w/scores"))
+FOLDER = Path("learning_scores")
 
 
 def encode(family: str, setting: Setting) -> list[float]:

@@ -37,6 +37,8 @@ _SECONDS: dict[str, list[float]] = {
     "svm": [0.0042, 7.8e-08, 0, 2.2e-09, 1.5e-08, 3.5e-11],
     "extra_trees": [0.046, 0, 0, 0, 1.7e-07, 8.4e-07, 0, 9.7e-09, 0, 0],
     "gradient_boosting": [0, 1.1e-07, 0.00077, 8.9e-09, 4.1e-07, 1.3e-05, 0, 2.5e-08, 0, 0],
+    "mlp": [0.0066, 0, 1.9e-06, 8.6e-09, 2.9e-10, 1.3e-08],
+    "catboost": [0, 7e-08, 0.00015, 6.3e-08, 1.2e-09, 1.2e-08, 1.3e-08, 4.1e-06],
 }
 _UNTOUCHED = {"catboost": 1000, "random_forest": 50, "extra_trees": 50}  # trees; 100 for others
 

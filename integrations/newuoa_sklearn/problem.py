@@ -35,7 +35,7 @@ from .spaces.given import given_points
 from .spaces.located_model import LocatedModel
 from .spaces.searched import SearchedSpace
 from .spaces.starts import FirstCandidates, first_candidates
-from .steering.pricing import Pricing, measured_cost
+from .steering.pricing import THRIFTY, USUAL, Pricing, measured_cost
 from .steering.window import Window
 from .workers.choice import WorkerOptions
 
@@ -81,7 +81,9 @@ class Problem:
 
     def new_tuner(self) -> SteeredTuner:
         options: Params = {"feasible": self.feasible, "method": self.method, "seed": self.seed}
-        return SteeredTuner(self.space, initial_points=self.first_candidates.points, **options)
+        tuner = SteeredTuner(self.space, initial_points=self.first_candidates.points, **options)
+        tuner.stay_near(self.first_candidates.stored.learnt)
+        return tuner
 
     def setting_of(self, candidate: Candidate) -> Params:
         """What the estimator is set to."""
@@ -103,15 +105,21 @@ class Problem:
         return Job(candidate.number, self.setting_of(candidate), tuned)
 
     def pricing(self) -> Pricing:
-        def estimate(params: Params) -> float:
-            model = configured(self.context.estimator, params)
-            return estimated_cost(model, self.shape, self.context.arguments.fit)
+        costs: dict[str, float] = {}  # the tuner asks again whenever the price changes
 
+        def estimate(params: Params) -> float:
+            if (key := repr(params) + str(self.space.branch_of(params))) not in costs:
+                model = configured(self.context.estimator, params)
+                costs[key] = estimated_cost(model, self.shape, self.context.arguments.fit)
+            return costs[key]
+
+        def cost(candidate: Candidate) -> float:
+            return estimate(self.setting_of(candidate))
+
+        terms = THRIFTY if self.first_candidates.stored.learnt else USUAL
         if self.measures_costs:
-            return Pricing(measured_cost, estimate if self.estimates_costs else None)
-        if not self.estimates_costs:
-            return Pricing()
-        return Pricing(lambda candidate: estimate(self.setting_of(candidate)), estimate)
+            return Pricing(measured_cost, estimate if self.estimates_costs else None, terms)
+        return Pricing(cost, estimate, terms) if self.estimates_costs else Pricing()
 
 
 def plan(search: Any, inputs: Inputs, state: SearchState) -> Problem:

@@ -57,7 +57,8 @@ class NewuoaSearchCV(PredictingSearch):
     ----------
     estimator : estimator
         What to tune. It is never changed. Its own settings are tried first, after any
-        `initial_points`, as nearly as the space allows.
+        `initial_points`, as nearly as the space allows. For boosters, forests, SVMs and MLPs, a
+        few settings follow that have done well on many other tables.
     space : "auto", dict or list of dicts, default="auto"
         "auto" takes `default_space`, and the untouched estimator is then the first candidate.
         Otherwise, for each parameter name a `Real`, `Integer` or `Categorical`, a tuple or dict of
@@ -70,9 +71,11 @@ class NewuoaSearchCV(PredictingSearch):
         How many candidates may be under way at once. Each is proposed without the results of the
         ``batch_size - 1`` before it. "auto" takes the fewest that keep the workers busy. For a
         given batch size the results do not depend on `n_jobs`.
-    initial_points : list of dicts, default=None
+    initial_points : list of dicts, dict or data frame, default=None
         Settings to try first. A parameter that one leaves out gets the estimator's own value, or
-        the nearest that the space has.
+        the nearest that the space has. Or the `cv_results_` of an earlier search, whose three best
+        settings are tried. A ready-made range widens to hold them, and in any other range a value
+        from `cv_results_` moves to the nearest allowed one.
     max_time : float, default=None
         Seconds after which no new candidate starts. The first candidate, those under way and the
         refit are always completed.
@@ -81,7 +84,7 @@ class NewuoaSearchCV(PredictingSearch):
     checkpoint : str or path, default=None
         A JSON Lines file to which each finished candidate is appended. If it exists, the search
         resumes from it, and checks by one fit that its scores still hold. A file from a different
-        search is refused.
+        search is refused, but a range may be widened and a choice added.
     race : bool, default=False
         Drop a candidate that trails the leader on its first folds. This saves about half of the
         fits, and may lose a narrow winner.
@@ -217,7 +220,7 @@ class NewuoaSearchCV(PredictingSearch):
         *,
         n_iter: int = 30,
         batch_size: int | Literal["auto"] = "auto",
-        initial_points: Sequence[Mapping[str, Any]] | None = None,
+        initial_points: Sequence[Mapping[str, Any]] | Any = None,
         max_time: float | None = None,
         patience: int | None = None,
         checkpoint: str | PathLike[str] | None = None,

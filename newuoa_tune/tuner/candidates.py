@@ -28,7 +28,7 @@ def candidates(
     space: Space,
     features: Features,
     surrogate: LocalModels,
-    radius: float,
+    radius: Array | float,
     fixed: Array,
     rng: np.random.Generator,
     iterations: int = _STEP_ITERATIONS,

@@ -70,6 +70,9 @@ class Proposer(BaseProposer):
     With ``method="newuoa"`` the engine begins at the point `start`, in which NaN means the middle.
     """
 
+    reach: Array | float = 1.0
+    """For each ordered axis, the share of the radius that a step around the best trial may take."""
+
     def __init__(
         self,
         space: Space,
@@ -193,7 +196,8 @@ class Proposer(BaseProposer):
         rank = self._ranking(history, merit, radius, is_bold)
         # A step in another basin must not leave it by taking the best choices again.
         held = fixed if centre is None else self._with_choices(fixed, history.points[centre])
-        points = rank(candidates(space, self._features, surrogate, radius, held, rng))
+        radii = radius * self.reach if centre is None else radius
+        points = rank(candidates(space, self._features, surrogate, radii, held, rng))
         if self.rule and not self.rule.allows(points[0]):
             points = along_edge(space, self.rule, points, surrogate, rank, radius, held, rng)
         yield from points

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,11 +17,21 @@ from newuoa_tune.space.space import Params
 from ..candidates import Candidate
 from .standings import Standings
 
-_PRICE = 1.5  # standard errors of a difference between two good candidates
 _MOST_SHARE = 0.7  # of the median candidate's lag; where noise hides most differences, this binds
 _FIRST_RATE = 3  # candidates; the price is set anew each time that their number has doubled
-_LEAP = 1.5  # times the leader's cost; a dearer proposal has to be cheaper than the next one
 _QUICK = 0.02  # seconds; the times of quicker fits are mostly chance
+
+
+class Terms(NamedTuple):
+    price: float
+    """Of a doubling, in standard errors of a difference between two good candidates."""
+    leap: float
+    """A proposal above this multiple of the leader's cost has to be cheaper than the next one."""
+
+
+USUAL = Terms(price=1.5, leap=1.5)
+THRIFTY = Terms(price=2.5, leap=1.0)
+"""After learnt starts, which have tried the dear settings that are likely to pay."""
 
 
 class Pricing:
@@ -32,8 +43,9 @@ class Pricing:
         self,
         cost: Callable[[Candidate], float] | None = None,
         estimate: Callable[[Params], float] | None = None,
+        terms: Terms = USUAL,
     ) -> None:
-        self._cost, self._estimate = cost, estimate
+        self._cost, self._estimate, self._terms = cost, estimate, terms
         self._count, self._rate = 0, 0.0
 
     def rate(self, known: Standings) -> float:
@@ -45,7 +57,7 @@ class Pricing:
             earlier, self._count, self._rate = known.before(count), count, 0.0
             if (noise := earlier.fold_noise()) is not None:
                 losses = [x for x in map(earlier.loss, earlier.candidates) if math.isfinite(x)]
-                price = _PRICE * noise / math.sqrt(earlier.counted.sum())
+                price = self._terms.price * noise / math.sqrt(earlier.counted.sum())
                 self._rate = min(price, _MOST_SHARE * float(np.median(losses) - min(losses)))
         return self._rate
 
@@ -57,7 +69,7 @@ class Pricing:
         """Such proposals mostly explore, and one of them can take as long as ten others."""
         if self._estimate is None or len(known) < _FIRST_RATE or not (leaders := known.leaders()):
             return False
-        return self._estimate(params) > _LEAP * self._estimate(leaders[0].params)
+        return self._estimate(params) > self._terms.leap * self._estimate(leaders[0].params)
 
     def cheapest(self, settings: Sequence[Params]) -> Params:
         assert self._estimate is not None
