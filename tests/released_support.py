@@ -13,9 +13,10 @@ from sklearn.multioutput import MultiOutputRegressor
 from sklearn.naive_bayes import GaussianNB
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVR
 from sklearn.tree import DecisionTreeRegressor
 
-from newuoa_tune import Integer, NewuoaSearchCV, Real, Tuner
+from newuoa_tune import Integer, NewuoaSearchCV, Real, Tuner, default_space
 
 DIABETES, WINE = load_diabetes(return_X_y=True), load_wine(return_X_y=True)
 WORDS = np.array(["dry", "sweet", "sour"])[WINE[1]]
@@ -158,3 +159,36 @@ def doubting_search():
     """Its summary has a caveat, since each of its rows occurs twice."""
     search = NewuoaSearchCV(Ridge(), n_iter=4, ensemble_size=2, random_state=0)
     return search.fit(np.tile(DIABETES[0], (2, 1)), np.tile(DIABETES[1], 2))
+
+
+def widened_checkpoint(path, n_iter=8):
+    """It has what came with version 5: learnt starts, two families, and a widening.
+
+    It was run with n_iter=5 first, and that run had the narrower space.
+    """
+    pipeline = make_pipeline(StandardScaler(), RandomForestRegressor(3, random_state=0))
+    X, y, name = WINE[0][:, 1:], WINE[0][:, 0], "randomforestregressor"
+    forest = {"max_features": Real(0.1, 1), "min_samples_leaf": Integer(1, 9 if n_iter < 8 else 30)}
+    space = [
+        {name: [pipeline[-1]]} | {f"{name}__{key}": values for key, values in forest.items()},
+        {name: [Ridge()], f"{name}__alpha": Real(0.01, 100, log=True)},
+    ]
+    point = {name: pipeline[-1], f"{name}__max_features": 0.5}
+    search = NewuoaSearchCV(pipeline, space, cv=3, initial_points=[point], random_state=0)
+    return search.set_params(n_iter=n_iter, checkpoint=path).fit(X, y)
+
+
+def overriding_checkpoint(path, n_iter=4):
+    """Its first point has values that the ready-made space cannot hold."""
+    point = {"max_features": "sqrt", "max_depth": 3}
+    forest = RandomForestRegressor(3, random_state=0)
+    search = NewuoaSearchCV(forest, cv=3, initial_points=[point], random_state=0)
+    return search.set_params(n_iter=n_iter, checkpoint=path).fit(WINE[0][:, 1:], WINE[0][:, 0])
+
+
+def comparing_search():
+    """Its summary has a row for each family, and a point that was never tried."""
+    pipeline = make_pipeline(StandardScaler(), Ridge())
+    space = default_space(pipeline, *DIABETES, choices={"ridge": [Ridge(), SVR()]})
+    points = [{"ridge": Ridge(), "ridge__alpha": alpha} for alpha in (3.0, 30.0)]
+    return NewuoaSearchCV(pipeline, space, n_iter=3, initial_points=points).fit(*DIABETES)

@@ -1,4 +1,4 @@
-"""What the learnt starts give: a few candidates, beside 30 of a random search, for each family.
+"""What the learnt starts give: two and six candidates, beside six of a random search.
 
     python benchmarks/searches/few_candidates.py
     python benchmarks/searches/few_candidates.py LightGBM SVM --rows 2000
@@ -38,7 +38,7 @@ MODELS = {  # the module, the class's name but for its task, and the settings
     "SVM": ("sklearn.svm", "SV", {}),
     "MLP": ("sklearn.neural_network", "MLP", _SEEDED),
 }
-COLUMNS = ["Untuned", "Random, 6", "Ours, 2", "Ours, 6"]
+COLUMNS = ["Random, 6", "Ours, 2", "Ours, 6"]
 
 
 def job_of(family: str, table: str, rows: int) -> jobs.Job:
@@ -51,14 +51,14 @@ def job_of(family: str, table: str, rows: int) -> jobs.Job:
 
 
 def run(family: str, table: str, rows: int) -> np.ndarray:
-    """For each of the columns, the logarithms of its loss and CPU time over the reference's."""
+    """For each column, the logarithms of its loss and CPU time over the untuned model's."""
     warnings.simplefilter("ignore")
     job, found = job_of(family, table, rows), []
     ours = NewuoaSearchCV(job.estimator, scoring=job.scoring, random_state=0)
+    methods.untuned(job, 0)  # a first fit also loads its library
     for search in (
-        lambda: methods.randomized(job, 0),
         lambda: methods.untuned(job, 0),
-        lambda: methods.randomized(job, 1, candidates=6),
+        lambda: methods.randomized(job, list(jobs.TABLES).index(table), candidates=6),
         lambda: ours.set_params(n_iter=2).fit(job.X, job.y),
         lambda: ours.set_params(n_iter=6).fit(job.X, job.y),
     ):
@@ -72,7 +72,7 @@ def run(family: str, table: str, rows: int) -> np.ndarray:
 def row(name: str, logs: np.ndarray) -> str:
     means, errors = logs.mean(axis=0), logs.std(axis=0, ddof=1) / np.sqrt(len(logs))
     cells = [
-        f"{np.expm1(loss):+.1%} ± {error:.1%}, {np.exp(cpu):.2f}"
+        f"{np.expm1(loss):+.1%} ± {error:.1%}, {np.exp(cpu):.0f}"
         for (loss, cpu), (error, _) in zip(means, errors, strict=True)
     ]
     return f"| {name} | {' | '.join(cells)} |"

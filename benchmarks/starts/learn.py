@@ -3,8 +3,8 @@
     python benchmarks/starts/learn.py
     python benchmarks/starts/learn.py lightgbm svm
 
-All families take about an hour on two cores. Each score is kept in --scores as soon as it is made,
-so the script resumes. With the same libraries it gives the same lists again.
+All families take about two hours on two cores. Each score is kept in --scores as soon as it is
+made, so the script resumes. With the same libraries it gives the same lists again.
 """
 
 from __future__ import annotations

@@ -17,8 +17,8 @@ from sklearn.base import clone
 
 FIXTURES = Path(__file__).parent / "fixtures"
 EXPECTED = {
-    version: json.loads((FIXTURES / name).read_text())
-    for version, name in {2: "expected.json", 3: "expected_v3.json", 4: "expected_v4.json"}.items()
+    version: json.loads((FIXTURES / f"expected{f'_v{version}' * (version > 2)}.json").read_text())
+    for version in (2, 3, 4, 5)
 }
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
@@ -34,6 +34,7 @@ DATA = {
     "two_target_search": (released.DIABETES[0], released.TWO_TARGETS),
     "deciding_search": (released.WINE[0], released.WORDS),
     "doubting_search": released.DIABETES,
+    "comparing_search": released.DIABETES,
 }
 
 
@@ -42,6 +43,7 @@ def stored(kind):
     return [(name, v) for v, names in EXPECTED.items() for name in names if name.endswith(kind)]
 
 
+@pytest.mark.filterwarnings("ignore:initial_points")
 @pytest.mark.parametrize(("name", "version"), stored("_search"))
 def test_a_fitted_search_predicts_reports_and_fits_again(name, version):
     old, recorded, (X, y) = load(f"{name}_v{version}"), EXPECTED[version][name], DATA[name]
@@ -58,6 +60,12 @@ def test_a_fitted_search_predicts_reports_and_fits_again(name, version):
         )
     assert old.get_params(deep=False).keys() == type(old)(None).get_params(deep=False).keys()
     assert clone(old).set_params(estimator=getattr(released, name)().estimator).fit(X, y).n_splits_
+
+
+def test_a_search_keeps_its_families_and_its_untried_points():
+    summary = " ".join(str(load("comparing_search_v5").summary()).split())
+    assert "SVR untuned" in summary
+    assert "1 setting did not get tried" in summary
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.FitFailedWarning")

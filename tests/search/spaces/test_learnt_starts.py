@@ -216,3 +216,26 @@ def test_a_subclass_without_keywords_gets_only_its_own_parameters():
 
     space = default_space(CalibratedClassifierCV(Plain()), X, Y > 0)
     assert list(space) == ["estimator__n_estimators", "estimator__num_leaves"]
+
+
+class Tilted(ensemble.HistGradientBoostingRegressor):
+    """It fits nothing. More rounds score better, and a larger penalty too."""
+
+    def fit(self, X, y):
+        return self
+
+    def score(self, X, y):
+        return np.log(self.max_iter) + 0.1 * np.log(self.l2_regularization + 0.01)
+
+
+def test_after_the_starts_the_steps_are_short(monkeypatch):
+    """Beside the same starts as initial_points, which are not known to be good."""
+
+    def step(**options):
+        found = tried(Tilted(), n_iter=7, prefer_fast=False, random_state=0, **options)
+        *earlier, last = (params["max_iter"] for params in found)
+        return np.log(last / max(earlier))
+
+    starts, short = tried(Tilted())[1:], step()
+    monkeypatch.setattr(learnt, "_lists", dict)
+    assert 0 < short < 0.7 * step(initial_points=starts)
