@@ -12,12 +12,13 @@ from .tuner.tuner import SpaceExhausted, Tuner
 
 if TYPE_CHECKING:
     from newuoa_optuna import NewuoaSampler
-    from newuoa_sklearn import NewuoaSearchCV, default_space
+    from newuoa_sklearn import NewuoaBudgetSearchCV, NewuoaSearchCV, default_space
 
 __version__ = "0.1.0"
 __all__ = [
     "Categorical",
     "Integer",
+    "NewuoaBudgetSearchCV",
     "NewuoaSampler",
     "NewuoaSearchCV",
     "Real",
@@ -32,6 +33,7 @@ _aliases.publish(Categorical, Integer, Real, SpaceExhausted, Tuner)
 
 # Loaded on first use, so that importing this package loads neither scikit-learn nor Optuna.
 _INTEGRATIONS = {
+    "NewuoaBudgetSearchCV": "newuoa_sklearn",
     "NewuoaSearchCV": "newuoa_sklearn",
     "default_space": "newuoa_sklearn",
     "NewuoaSampler": "newuoa_optuna",

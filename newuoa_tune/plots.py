@@ -1,4 +1,4 @@
-"""Pictures of a `NewuoaSearchCV`, a `Tuner` or an Optuna study. They need the ``plot`` extra."""
+"""Pictures of a fitted search, a `Tuner` or an Optuna study. They need the ``plot`` extra."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ def plot_convergence(source: Any, *, ax: Axes | None = None) -> Axes:
 
     Parameters
     ----------
-    source : NewuoaSearchCV, Tuner or optuna.Study
+    source : NewuoaSearchCV, NewuoaBudgetSearchCV, Tuner or optuna.Study
         A fitted or interrupted search, a tuner that has been told results, or any sampler's study.
     ax : matplotlib.axes.Axes, default=None
         Where to draw; a new figure by default.
@@ -69,7 +69,7 @@ def plot_parameters(
 
     Parameters
     ----------
-    source : NewuoaSearchCV, Tuner or optuna.Study
+    source : NewuoaSearchCV, NewuoaBudgetSearchCV, Tuner or optuna.Study
         A fitted or interrupted search, a tuner that has been told results, or any sampler's study.
     names : str or list of str, default=None
         The parameters to draw; by default all that have more than one value.
@@ -128,7 +128,7 @@ def plot_contour(
 
     Parameters
     ----------
-    source : NewuoaSearchCV, Tuner or optuna.Study
+    source : NewuoaSearchCV, NewuoaBudgetSearchCV, Tuner or optuna.Study
         A fitted or interrupted search, a tuner that has been told results, or any sampler's study.
     x, y : str, default=None
         The parameters. By default those of the best setting that mattered most.

@@ -2,9 +2,10 @@
 
 from newuoa_tune._aliases import publish
 
+from .budget_search import NewuoaBudgetSearchCV
 from .search import NewuoaSearchCV
 from .spaces.default import default_space
 
-__all__ = ["NewuoaSearchCV", "default_space"]
+__all__ = ["NewuoaBudgetSearchCV", "NewuoaSearchCV", "default_space"]
 
-publish(NewuoaSearchCV)
+publish(NewuoaBudgetSearchCV, NewuoaSearchCV)

@@ -21,6 +21,9 @@ Split = tuple[Any, Any]
 DEATH, TIMEOUT = "Dead worker", "Fit timeout"
 """The kinds of failure that end a process. No exception has a space in its name."""
 
+TRAILED, OUT_OF_TIME = "trailed", "out of time"
+"""Why the search has ended the training of a booster."""
+
 
 def row_numbers(rows: Any) -> Any:
     """A splitter may also give a mask."""
@@ -69,6 +72,20 @@ Boosters = Mapping[str, Sequence[Boosted]]
 """By the prefix of a booster's parameters: each of the fitted copies that a wrapper keeps of it."""
 
 
+class Training(NamedTuple):
+    """How the training of a booster went, in a search that follows it round by round."""
+
+    rounds: int
+    """All that it made, also those after the best."""
+    setup_time: float
+    """Until the end of the first round. Most of it is the binning."""
+    rounds_time: float
+    loss: float | None
+    """The least on its validation rows, by the library's own measure."""
+    ending: str
+    """Empty unless the search has ended it."""
+
+
 @dataclass(frozen=True)
 class Fold:
     """The outcome of one fit. It never holds `error_score`."""
@@ -84,10 +101,22 @@ class Fold:
     boosters: Boosters = field(default_factory=dict)
     saved_time: float = 0.0
     """The seconds that this fit saved by taking fitted steps over from another."""
+    shared_time: float = 0.0
+    """The seconds that its shared steps took, in this fit or in another."""
+    training: Training | None = None
     signature: str | None = None
     """If its job asked: a digest of the fitted model, unless unseeded numbers were seen drawn."""
     model: Any = None
-    """For a fit on all rows, a `Homebound` with the fitted model."""
+    """If its job keeps the fitted model, a `Homebound` with that."""
+
+    @property
+    def own_time(self) -> float:
+        """The seconds of fitting that no other fit could share."""
+        return max(self.fit_time + self.saved_time - self.shared_time, 0.0)
+
+    @property
+    def is_ended_early(self) -> bool:
+        return bool(self.training and self.training.ending)
 
     @property
     def is_fatal(self) -> bool:

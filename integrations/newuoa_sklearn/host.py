@@ -9,6 +9,8 @@ keeps the scores to itself until the search has ended.
 
 from __future__ import annotations
 
+import copy
+import inspect
 import os
 from collections.abc import Callable
 from numbers import Integral, Real
@@ -61,6 +63,15 @@ class HostSearch(BaseSearchCV):
     }
 
 
+_OF_BOTH = "estimator scoring initial_points checkpoint n_jobs random_state verbose"
+BUDGET_CONSTRAINTS: dict[str, Any] = {
+    **{name: HostSearch._parameter_constraints[name] for name in _OF_BOTH.split()},
+    "time_budget": [Interval(Real, 0, None, closed="neither")],
+    "cv": ["cv_object", StrOptions({"auto"})],
+    "ensemble_size": [_COUNT, StrOptions({"auto"})],
+}
+
+
 def make_scorer(search: HostSearch) -> tuple[Any, dict[str, Any] | None]:
     """One callable for all of the search's metrics, and its parts if `scoring` names them."""
     scorer, _ = search._get_scorers()
@@ -75,6 +86,19 @@ def only(scorer: Any, metric: str) -> Any:
     if not isinstance(scorer, _MultimetricScorer):
         return scorer
     return _MultimetricScorer(scorers={metric: scorer._scorers[metric]})
+
+
+def with_labels(scorer: Any, classes: Any) -> Any:
+    """The scorer, with its metrics of probabilities told of classes that the test rows may lack."""
+    if isinstance(scorer, _MultimetricScorer):
+        scorer = copy.copy(scorer)
+        scorer._scorers = {name: with_labels(s, classes) for name, s in scorer._scorers.items()}
+    elif metric := plain_metric(scorer):
+        takes_labels = "labels" in inspect.signature(scorer._score_func).parameters
+        if takes_labels and "predict" not in np.ravel(scorer._response_method):
+            scorer = copy.copy(scorer)
+            scorer._kwargs = {"labels": classes} | metric[1]
+    return scorer
 
 
 def name_of(scorer: Any) -> str | None:
@@ -201,13 +225,11 @@ def has_callbacks(estimator: Any) -> bool:
     return bool(getattr(estimator, "__dict__", {}).get("_skl_callbacks"))
 
 
-def callback_context(search: HostSearch) -> Any:
+def callback_context(search: HostSearch, subtasks: int) -> Any:
     """The root of the tasks that callbacks see, or None if nobody listens, as before 1.9."""
     if not any(map(has_callbacks, [search, *search.get_params().values()])):
         return None
-    return search._init_callback_context(
-        max_subtasks=1 + bool(search.refit) + bool(search.baseline)
-    )
+    return search._init_callback_context(max_subtasks=subtasks)
 
 
 def _constraints(owner: Any, parameter: str) -> list[Any]:

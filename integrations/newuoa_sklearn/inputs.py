@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -37,8 +38,13 @@ class Inputs:
     """All that decides a candidate's scores, apart from the space. A checkpoint compares it."""
 
 
-def validate(search: Any, X: Any, y: Any, params: Params) -> Inputs:
-    """Refuse bad input. This fits no model, and leaves the search as it is."""
+def validate(
+    search: Any, X: Any, y: Any, params: Params, optimises_the_first: bool = False
+) -> Inputs:
+    """Refuse bad input. This fits no model, and leaves the search as it is.
+
+    With `optimises_the_first`, no argument has to name one of several metrics.
+    """
     workers = worker_options(search.n_jobs, search.pre_dispatch, search.fit_timeout)
     check_feasible(search.feasible)
     scoring.check_scoring(search.scoring, search.optimize)
@@ -52,7 +58,13 @@ def validate(search: Any, X: Any, y: Any, params: Params) -> Inputs:
 
     if not (splits := split()):
         raise ValueError("cv gave no folds. If it is a generator, it may be used up.")
-    metrics = scoring.read_metrics(search, scorer, named_scorers, X, y, routed.score)
+    metrics, prediction_scorer = scoring.read_metrics(
+        search, scorer, named_scorers, X, y, routed.score
+    )
+    if optimises_the_first and callable(search.scoring):
+        metrics = replace(
+            metrics, choose=partial(scoring.choose_metric, refit=False, optimize=None)
+        )
     if not isinstance(seed := search.random_state, Integral):
         seed = check_random_state(seed).randint(np.iinfo(np.int32).max)
     parts = {
@@ -70,7 +82,8 @@ def validate(search: Any, X: Any, y: Any, params: Params) -> Inputs:
         "folds.cv": cv,
         **{f"{p}.{n}": v for p, part in parts.items() for n, v in part.items() if v is not None},
     }
-    return Inputs(X, y, routed, splits, split, scorer, *metrics, workers, int(seed), compared)
+    scorers = scorer, metrics, prediction_scorer
+    return Inputs(X, y, routed, splits, split, *scorers, workers, int(seed), compared)
 
 
 def _sliceable(data: Any) -> Any:

@@ -38,8 +38,8 @@ _SUBMIT = "submit" if hasattr(internals.ParallelBackendBase, "submit") else "app
 class Backend:
     """The backend and the options that `Parallel(n_jobs)` would have here."""
 
-    def __init__(self, n_jobs: int | None) -> None:
-        self._parallel = parallel = Parallel(n_jobs)
+    def __init__(self, n_jobs: int | None, prefer: str | None = None) -> None:
+        self._parallel = parallel = Parallel(n_jobs, **{"prefer": prefer} if prefer else {})
         self._backend = backend = parallel._backend
         self._options = getattr(parallel, "_backend_kwargs", None) or parallel._backend_args
         self._call, self._is_loky = ExitStack(), isinstance(backend, internals.LokyBackend)

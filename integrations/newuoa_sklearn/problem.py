@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
@@ -16,16 +17,18 @@ from newuoa_tune.tuner.steered import SteeredTuner
 
 from . import scoring
 from .boosters import adapter_of, trainer_of
+from .boosters.binned import BinnedRows
 from .candidates import Candidate, Split, row_numbers
 from .caveats import Caveat
 from .caveats.data import data_caveats
 from .caveats.models import model_caveats
 from .checkpoint.identity import Identity, same_folds
 from .checkpoint.state import SearchState
+from .early_stopping.screening import Screened, screened, screening_trainer
 from .early_stopping.stopping import stopping_for
 from .ensemble import checks
 from .ensemble.scorer import PredictionScorer
-from .estimators import configured, models_in, predictors
+from .estimators import configured, last_step, models_in, predictors
 from .fitting.fold import FitContext, Job
 from .fitting.sharing import tuned_values
 from .inputs import Inputs
@@ -34,11 +37,12 @@ from .spaces.costs import estimated_cost, has_known_cost
 from .spaces.given import given_points
 from .spaces.located_model import LocatedModel
 from .spaces.searched import SearchedSpace
-from .spaces.starts import FirstCandidates, first_candidates
+from .spaces.starts import FirstCandidates, Start, first_candidates
 from .steering.pricing import THRIFTY, USUAL, Pricing, measured_cost
 from .steering.window import Window
 from .workers.choice import WorkerOptions
 
+_AUTO_SIZE = 8  # the most members of an ensemble
 _FIRST_WAVE = 9  # the estimator's own settings, the centre, and each seventh of every range
 
 
@@ -78,6 +82,8 @@ class Problem:
     """The fewest training rows of a fold, and the number of columns; infinite if unknown."""
     workers: WorkerOptions
     checkpoint: Any
+    screening_rate: float | None
+    """The learning rate at which boosters are screened, in a search within a time budget."""
 
     def new_tuner(self) -> SteeredTuner:
         options: Params = {"feasible": self.feasible, "method": self.method, "seed": self.seed}
@@ -99,10 +105,33 @@ class Problem:
         branch = self.space.branch_of(candidate.params) if families else None
         return next((k for k, family in enumerate(families) if branch in family.subspaces), 0)
 
+    def family_label(self, candidate: Candidate) -> str:
+        families = self.first_candidates.families
+        return families[self.family_of(candidate)].label if families else ""
+
+    def start_at(self, params: Params) -> Start:
+        return self.first_candidates.starts.get(self.space.encode(params).tobytes(), Start(params))
+
+    def blank(self, number: int, n_known_results: int, params: Params) -> Candidate:
+        """A candidate that has not been fitted."""
+        start = self.start_at(params)
+        return Candidate(
+            number, n_known_results, params, (), None, start.is_untouched, start.overrides
+        )
+
+    def screened(self, candidate: Candidate) -> Screened | None:
+        if self.screening_rate is None or self.context.stopping is None:
+            return None
+        model = configured(self.context.estimator, setting := self.setting_of(candidate))
+        return screened(model, setting, self.context.arguments.fit, self.screening_rate)
+
     def job(self, candidate: Candidate) -> Job:
         """A candidate's fit on all rows, from which those on folds differ by their `fold`."""
         tuned = tuned_values(self.space, candidate) if self.share_steps else None
-        return Job(candidate.number, self.setting_of(candidate), tuned)
+        job = Job(candidate.number, self.setting_of(candidate), tuned, cores=self.workers.cores)
+        if (how := self.screened(candidate)) is None:
+            return job
+        return replace(job, params=job.params | how.params, stops_on_test_rows=True)
 
     def pricing(self) -> Pricing:
         costs: dict[str, float] = {}  # the tuner asks again whenever the price changes
@@ -122,19 +151,25 @@ class Problem:
         return Pricing(cost, estimate, terms) if self.estimates_costs else Pricing()
 
 
-def plan(search: Any, inputs: Inputs, state: SearchState) -> Problem:
-    """Check the space, and go on with what a checkpoint began with. This fits no model."""
+def plan(
+    search: Any, inputs: Inputs, state: SearchState, screening_rate: float | None = None
+) -> Problem:
+    """Check the space, and go on with what a checkpoint began with. This fits no model.
+
+    A search within a time budget has a `screening_rate`.
+    """
+    is_timed = screening_rate is not None
     estimator, X, y, routed = search.estimator, inputs.X, inputs.y, inputs.arguments
     splits = state.splits
     least_rows = min(row_numbers(train).size for train, _ in splits)
-    root = LocatedModel(estimator, X, y, least_rows, routed.fit)
+    root = LocatedModel(estimator, X, y, least_rows, routed.fit, screens=is_timed)
     is_auto = isinstance(search.space, str) and search.space == "auto"
     searched = SearchedSpace(search.space, root, state.auto_space(root) if is_auto else None)
     models = check_space(estimator, searched.space)
     metrics = [inputs.metrics.choose(inputs.metrics.names), str(inputs.metrics.label), "score"]
     given = given_points(search.initial_points, searched, metrics)
     space, auto_space = searched.space, searched.subspaces[0] if is_auto else None
-    state.restore(Identity(inputs.compared, space, auto_space, search.checkpoint_tag))
+    state.restore(Identity(inputs.compared, space, auto_space, search.checkpoint_tag, is_timed))
     rule = None if search.feasible is None else FeasibilityRule(space, search.feasible)
     _check_restored(search, inputs, state, rule)
     # Powell's method has an initial design of its own, around the first point.
@@ -142,7 +177,14 @@ def plan(search: Any, inputs: Inputs, state: SearchState) -> Problem:
     options = {"initial_points": start.points, "feasible": search.feasible, "method": search.method}
     first_wave = SteeredTuner(space, **options).first_wave  # which also refuses a bad point or rule
 
-    context, prediction_scorer = _context(search, inputs, splits, models)
+    context, prediction_scorer = _context(search, inputs, splits, models, is_timed)
+    if search.race and len(splits) == 1:
+        warn(
+            "race=True saves nothing on a single split, since it drops a candidate between its "
+            "folds. Use several folds, or NewuoaBudgetSearchCV, which ends a booster that trails."
+        )
+    is_screened = is_timed and any(screening_trainer(last_step(m), routed.fit) for m in models)
+    size = _AUTO_SIZE if search.ensemble_size == "auto" else search.ensemble_size
     choices = 1 + int(space.sizes[space.nominal].max(initial=0))
     # Powell's method is left to converge on the score itself.
     minds_costs = bool(search.prefer_fast) and search.method != "newuoa"
@@ -160,19 +202,20 @@ def plan(search: Any, inputs: Inputs, state: SearchState) -> Problem:
         window=_window(search, inputs.workers.count, len(splits), first_wave),
         failures_before_giving_up=max(_FIRST_WAVE, choices, first_wave) + len(given),
         race=bool(search.race),
-        ensemble_size=search.ensemble_size,
+        ensemble_size=size if context.responses else 1,
         baseline=bool(search.baseline),
         share_steps=bool(search.share_steps),
-        estimates_costs=minds_costs and has_known_cost(models),
+        estimates_costs=minds_costs and has_known_cost(models) and not is_screened,
         measures_costs=minds_costs and search.max_time is not None and search.max_time < math.inf,
         refit=search.refit,
         refit_all_rows=bool(search.refit_all_rows),
-        shows_rounds=bool(search.refit_all_rows) or bool(_boosters(models, adapter_of)),
+        shows_rounds=bool(search.refit_all_rows or is_screened or _boosters(models, adapter_of)),
         caveats=_caveats(models, space, context, inputs),
         error_score=math.nan if context.raise_errors else search.error_score,
         shape=(least_rows, (*getattr(X, "shape", (0,)), math.inf)[1]),
         workers=inputs.workers,
         checkpoint=search.checkpoint,
+        screening_rate=screening_rate,
     )
 
 
@@ -195,24 +238,26 @@ def _check_restored(
 
 
 def _context(
-    search: Any, inputs: Inputs, splits: Sequence[Split], models: list[Any]
+    search: Any, inputs: Inputs, splits: Sequence[Split], models: list[Any], is_timed: bool
 ) -> tuple[FitContext, PredictionScorer]:
     """What all fits have in common, and the scorer of an ensemble's predictions."""
     y, routed, scorer, responses = inputs.y, inputs.arguments, inputs.prediction_scorer, None
-    if search.ensemble_size > 1:
-        checks.require_refit(search.refit)
-        scorer = replace(scorer, classes=checks.classes_of(models, y))
-        responses = checks.responses_for(models, scorer, row_numbers(splits[0][1]))
+    if search.ensemble_size != 1:
+        with suppress(ValueError) if search.ensemble_size == "auto" else nullcontext():
+            checks.require_refit(search.refit)
+            scorer = replace(scorer, classes=checks.classes_of(models, y))
+            responses = checks.responses_for(models, scorer, row_numbers(splits[0][1]))
     # scikit-learn's boosters stop by themselves. Only a refit on all rows, now or after a resume,
     # needs their rounds.
-    needs_rounds = search.refit_all_rows or search.checkpoint is not None
+    needs_rounds = search.refit_all_rows or search.checkpoint is not None or is_timed
     boosters = _boosters(models, trainer_of if needs_rounds else adapter_of)
+    stopping = stopping_for(boosters, y, splits, routed, scorer.scorer)
     context = FitContext(
         *(search.estimator, inputs.X, y, splits, inputs.scorer, routed, search.return_train_score),
         raise_errors=search.error_score == "raise",
         verbose=search.verbose,
         responses=responses,
-        stopping=stopping_for(boosters, y, splits, routed, scorer.scorer),
+        stopping=replace(stopping, binned=BinnedRows()) if stopping and is_timed else stopping,
     )
     return context, scorer
 

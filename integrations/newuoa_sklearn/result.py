@@ -83,6 +83,14 @@ class Result:
     """If several were compared: the name of each, its own `own`, and all of its rows."""
     untried: Sequence[Params] = ()
     """Those of `initial_points` that are not among the rows."""
+    time_limit: float = math.inf
+    """`max_time` or `time_budget`."""
+    search_time: float = math.nan
+    """The seconds from the start of `fit` to the end of the last candidate."""
+    refit_time: float = 0.0
+    """Those after that, with the choice of an ensemble."""
+    plan: Mapping[str, Any] | None = None
+    """That of a search within a time budget."""
     final: FinalModel | None = None
     """Only the attributes keep it, so that a user who deletes them gets a small pickle."""
 

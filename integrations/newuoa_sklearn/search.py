@@ -3,28 +3,22 @@
 from __future__ import annotations
 
 import functools
-import sys
 from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from typing import Any, Literal, ParamSpec
 
 import numpy as np
-from sklearn.exceptions import NotFittedError
 
-from newuoa_tune.insight.display import Summary, show_if_discarded
-from newuoa_tune.space.dimensions import Array, Indices
 from newuoa_tune.space.space import Params
 
 from . import host
+from .base_search import BaseSearch
 from .budget import Budget
 from .checkpoint.state import open_state
-from .delegation import PredictingSearch
 from .inputs import validate
 from .problem import plan
-from .report.summary import summarise
-from .result import Result, upgraded
+from .result import upgraded
 from .run.run import Run
-from .tasks import Task
 
 P = ParamSpec("P")
 
@@ -48,7 +42,7 @@ def _accept_param_distributions(init: Callable[P, None]) -> Callable[P, None]:
     return wrapper
 
 
-class NewuoaSearchCV(PredictingSearch):
+class NewuoaSearchCV(BaseSearch):
     """Tune an estimator by cross-validation, choosing each candidate from the scores so far.
 
     It is used like scikit-learn's ``RandomizedSearchCV``, and has the same methods and attributes.
@@ -195,23 +189,6 @@ class NewuoaSearchCV(PredictingSearch):
     ({'C': 1.0, 'kernel': 'rbf'}, True)
     """
 
-    cv_results_: dict[str, Any]
-    best_estimator_: Any
-    best_params_: Params
-    best_score_: float
-    best_index_: int
-    ensemble_indices_: Indices
-    ensemble_weights_: Array
-    ensemble_score_: float
-    oof_predictions_: Array
-    oof_rows_: Indices
-    baseline_score_: float
-    stop_reason_: str
-    space_: Params | list[Params]
-    n_splits_: int
-    refit_time_: float
-    _facts: dict[str, Any]
-
     @_accept_param_distributions
     def __init__(
         self,
@@ -311,55 +288,8 @@ class NewuoaSearchCV(PredictingSearch):
         inputs = validate(self, X, y, params)
         with open_state(self.checkpoint, inputs.seed, inputs.splits) as state:
             problem = plan(self, inputs, state)
-            context, run = problem.context, Run(problem, state, budget)
-            state.begin(problem.first_candidates.stored)
-            self._forget_results()
-            self.space_, self.scorer_ = problem.space.as_dicts(), problem.metrics.scorers
-            self.n_splits_ = len(state.splits)
-            root = Task(self, host.callback_context(self))
-            with root.running(context.X, context.y, context.arguments.hooks):
-                try:
-                    run.run(root)
-                finally:
-                    self.stop_reason_ = run.stop_reason
-                    for name, value in (run.result.attributes() if run.result else {}).items():
-                        setattr(self, name, value)
+            self._run(Run(problem, state, budget), state)
         return self
-
-    def summary(self) -> Summary:
-        """Report what the search found, and how far to trust it.
-
-        The report gives the best setting, its gain beside the noise, the parameters that mattered,
-        the best values on a bound, the failures, and why the search stopped. It also works after
-        an interrupted fit, and fits no estimator.
-
-        As a statement of its own, ``search.summary()`` shows the report once: in a script, at a
-        prompt or in a notebook. If the result is kept or passed on, nothing is printed.
-
-        Returns
-        -------
-        report
-            ``str(report)`` is the text, and a notebook displays it as HTML. The wording is meant
-            for people, and may change.
-        """
-        report = summarise(self._findings())
-        show_if_discarded(report, sys._getframe(1))
-        return report
-
-    def _findings(self) -> Result:
-        if not hasattr(self, "_facts"):
-            raise NotFittedError("The search has no results yet; call its fit method first.")
-        return Result.from_facts(self._facts)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(upgraded(state))
-
-    def __sklearn_is_fitted__(self) -> bool:
-        """A search that was cut short has results, but no model to predict with."""
-        return hasattr(self, "best_estimator_" if self.refit else "cv_results_")
-
-    def _forget_results(self) -> None:
-        """An interrupted fit must not show the results of the one before it."""
-        for name in list(vars(self)):
-            if name == "_facts" or (name.endswith("_") and name[0] != "_"):
-                delattr(self, name)

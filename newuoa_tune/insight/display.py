@@ -57,11 +57,11 @@ class Section:
         return "".join([*parts, *(f"<p>{_escaped(note)}</p>" for note in self.notes)])
 
 
-def _wrapped(first_candidates: str, text: str, indent: int) -> str:
+def _wrapped(opening: str, text: str, indent: int) -> str:
     return textwrap.fill(
         printable(text) or "-",
         _WIDTH,
-        initial_indent=first_candidates,
+        initial_indent=opening,
         subsequent_indent=" " * indent,
         break_long_words=False,
         break_on_hyphens=False,

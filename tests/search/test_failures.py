@@ -158,7 +158,7 @@ def test_no_candidate_starts_after_max_time(batch_size, max_time, count, monkeyp
         clock[0] += 0.2
         return estimator.a
 
-    monkeypatch.setattr(time, "monotonic", lambda: clock[0])
+    monkeypatch.setattr(time, "perf_counter", lambda: clock[0])
     search = bowl_search(scoring=slow, max_time=max_time, batch_size=batch_size, refit=True)
     search.fit(ROWS)
     assert (search.stop_reason_, len(search.cv_results_["params"])) == ("max_time", count)

@@ -8,13 +8,14 @@ from sklearn import ensemble
 
 from .adapter import Adapter
 from .catboost import CatBoostAdapter
+from .histogram import HistogramTrainer
 from .lightgbm import LightGBMAdapter
 from .trainer import ScikitTrainer, Trainer
 from .xgboost import XGBoostAdapter
 
 ADAPTERS = {a.library: a for a in (LightGBMAdapter(), XGBoostAdapter(), CatBoostAdapter())}
 
-_HISTOGRAM = ScikitTrainer("early_stopping", False, "max_iter", "n_iter_")
+_HISTOGRAM = HistogramTrainer()
 _EXACT = ScikitTrainer("n_iter_no_change", None, "n_estimators", "n_estimators_")
 _SCIKIT = {
     (ensemble.HistGradientBoostingClassifier, ensemble.HistGradientBoostingRegressor): _HISTOGRAM,

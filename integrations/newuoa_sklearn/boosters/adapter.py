@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import inspect
 import math
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -78,6 +79,11 @@ class Adapter(Trainer):
         """The same settings, in a form that scikit-learn's `clone` accepts if there is one."""
         return settings
 
+    def has_library_fit(self, model: Any) -> bool:
+        """Whether the model's `fit` is the library's, and not that of a user's subclass."""
+        owner = next(kind for kind in type(model).__mro__ if "fit" in vars(kind))
+        return owner.__module__.partition(".")[0] == self.library
+
     def is_asked_to_stop(self, model: Any, arguments: Params) -> bool:
         settings = model.get_params()
         callbacks = [*(settings.get("callbacks") or ()), *(arguments.get("callbacks") or ())]
@@ -138,7 +144,7 @@ class Adapter(Trainer):
         if settings.get("callbacks"):
             self.assign(model, "callbacks", _without_stopping(settings["callbacks"]))
         if fixed is not None:
-            name = self.name_in_use(settings, "n_estimators") or "n_estimators"
+            name = self.name_to_set(model, self.rounds_parameter)
             rounds = min(int(fixed.rounds), settings.get(name) or int(fixed.rounds))
             for key, value in {**(fixed.settings or {}), name: rounds}.items():
                 self.assign(model, key, value)
@@ -156,6 +162,14 @@ def fresh_callbacks(holder: Params) -> Params:
     callbacks = holder.get("callbacks") or ()
     fresh = [copy.deepcopy(c) if _is_stopping_callback(c) else c for c in callbacks]
     return {"callbacks": fresh} if fresh else {}
+
+
+def with_callback(model: Any, arguments: Params, callback: Any) -> Params:
+    """The arguments with one more callback, unless the `fit` of a subclass takes none."""
+    signature = inspect.signature(model.fit).parameters.values()
+    if not any(p.name == "callbacks" or p.kind is p.VAR_KEYWORD for p in signature):
+        return arguments
+    return arguments | {"callbacks": [*(arguments.get("callbacks") or ()), callback]}
 
 
 def _is_stopping_callback(callback: Any) -> bool:

@@ -13,7 +13,9 @@ from newuoa_tune.space.dimensions import Array
 from newuoa_tune.space.space import Params
 
 from ..candidates import Boosted
-from .adapter import Adapter, is_on, limits
+from .adapter import Adapter, is_on, limits, with_callback
+from .binned import Binned
+from .monitor import RoundMonitor
 from .trainer import Rows
 
 _ALIASES = (
@@ -54,6 +56,10 @@ _METRICS = {
     "median_absolute_error": "MedianAbsoluteError",
 }
 _COLUMN_LISTS = ("cat_features", "text_features", "embedding_features")
+_FINER_BINNING = (
+    *("feature_border_type", "per_float_feature_quantization", "nan_mode", "input_borders"),
+    *("ignored_features", "class_names"),
+)
 _CLASS_WEIGHTS = ("class_weights", "auto_class_weights", "scale_pos_weight")
 _DETECTOR = ("od_type", "od_pval", "use_best_model", "eval_fraction")
 _FOLLOW_THE_ROUNDS = ("learning_rate", "leaf_estimation_iterations", "max_ctr_complexity")
@@ -71,6 +77,35 @@ class CatBoostAdapter(Adapter):
     threads = "thread_count"
     metrics = _METRICS
     hides_unset_parameters = True
+    growth = (
+        *("learning_rate", "iterations", "early_stopping_rounds", "depth", "l2_leaf_reg", "rsm"),
+        *("random_strength", "bagging_temperature", "subsample", "one_hot_max_size"),
+    )
+    binning = ("border_count",)
+
+    def can_be_screened(self, model: Any) -> bool:
+        return _takes_callbacks(model)
+
+    def fit_monitored(
+        self, model: Any, rows: Rows, monitor: RoundMonitor, binned: Binned | None
+    ) -> None:
+        (X, y, arguments), settings = rows, model.get_params()
+        given = {n for n, value in (settings | arguments).items() if value is not None}
+        if (
+            binned is not None
+            and self.has_library_fit(model)
+            and arguments.keys() <= {"sample_weight", "eval_set"}
+            and given.isdisjoint([*_COLUMN_LISTS, *_FINER_BINNING])
+        ):
+            if not binned:
+                pool = sys.modules["catboost"].Pool(X, y, weight=arguments.get("sample_weight"))
+                pool.quantize(border_count=self.read(settings, "border_count"))
+                binned["training"] = pool
+            X, y, arguments = binned["training"], None, {"eval_set": arguments["eval_set"]}
+        if _takes_callbacks(model):
+            callback = _Callback(monitor, str(settings.get("eval_metric")))
+            arguments = with_callback(model, arguments, callback)
+        model.fit(X, y, **arguments)
 
     def default(self, model: Any, name: str, y: Any, rows: int) -> float | None:
         if name in self.names_of("learning_rate") and y is not None:
@@ -157,3 +192,19 @@ class CatBoostAdapter(Adapter):
 class _FirstRoundOnly:
     def after_iteration(self, info: Any) -> bool:
         return False
+
+
+def _takes_callbacks(model: Any) -> bool:
+    return model.get_params().get("task_type") != "GPU"
+
+
+class _Callback:
+    """It follows the objective, for which less is better, and not the `eval_metric`."""
+
+    def __init__(self, monitor: RoundMonitor, eval_metric: str) -> None:
+        self._monitor, self._metric = monitor, eval_metric.partition(":")[0]
+
+    def after_iteration(self, info: Any) -> bool:
+        curves = info.metrics.get("validation", {})
+        names = sorted(curves, key=lambda name: name.partition(":")[0] == self._metric)
+        return not self._monitor.should_stop(curves[names[0]][-1] if names else None)

@@ -16,7 +16,9 @@ from sklearn.utils.class_weight import compute_class_weight
 from newuoa_tune.space.dimensions import Array
 from newuoa_tune.space.space import Params
 
-from .adapter import Adapter, error_rate, fresh_callbacks, limits
+from .adapter import Adapter, error_rate, fresh_callbacks, limits, with_callback
+from .binned import Binned
+from .monitor import RoundMonitor
 from .trainer import Rows
 
 # The main name wins, and then the shortest. But any alias overrides the constructor's own
@@ -80,6 +82,16 @@ _LIMITS = limits(
     amounts="reg_alpha reg_lambda min_child_weight min_split_gain path_smooth cat_l2 cat_smooth "
     "scale_pos_weight max_delta_step extra_trees linear_tree linear_lambda is_unbalance",
 ) | dict.fromkeys(["num_leaves", "max_bin"], (2, 131072))
+_GROWTH = (
+    *("learning_rate", "n_estimators", "early_stopping_rounds", "num_leaves", "max_depth"),
+    *("min_child_samples", "min_child_weight", "min_split_gain", "reg_alpha", "reg_lambda"),
+    *("subsample", "subsample_freq", "colsample_bytree", "colsample_bynode", "extra_trees"),
+    *("cat_smooth", "cat_l2", "min_data_per_group", "max_cat_to_onehot", "max_cat_threshold"),
+    "path_smooth",
+)
+# With these arguments of `fit` alone, its datasets hold all that it was given.
+_IN_DATASETS = {"sample_weight", "categorical_feature", "feature_name"}
+_IN_DATASETS |= {"eval_set", "eval_X", "eval_y", "eval_sample_weight"}
 _DEFAULTS = {
     **{"max_depth": math.inf, "alpha": 0.9, "extra_trees": False, "max_bin": 255},
     **{"cat_smooth": 10, "min_data_per_group": 100, "max_cat_to_onehot": 4},
@@ -114,9 +126,54 @@ class LightGBMAdapter(Adapter):
     offset = "init_score"
     metrics = _METRICS
     metric_parameter = "metric"
+    growth = _GROWTH
+    binning = ("max_bin", "min_data_in_bin")
 
     def can_stop(self, model: Any) -> bool:
         return self.read(model.get_params(), "boosting") != "dart"
+
+    def can_be_screened(self, model: Any) -> bool:
+        return self.read(model.get_params(), "boosting") in (None, "gbdt", "gbrt", "goss")
+
+    def fit_monitored(
+        self, model: Any, rows: Rows, monitor: RoundMonitor, binned: Binned | None
+    ) -> None:
+        X, y, arguments = rows
+        settings, callback = model.get_params(), _Callback(monitor)
+        others = {n for n, v in arguments.items() if v is not None and v is not _error}
+        is_plain = self.has_library_fit(model) and not callable(self.read(settings, "objective"))
+        if binned is None or not (is_plain and others <= _IN_DATASETS):
+            model.fit(X, y, **with_callback(model, arguments, callback))
+        elif binned:
+            self._fit_binned(model, binned, callback, "eval_metric" in arguments)
+        else:
+            # Otherwise the dataset drops the columns that this min_child_samples cannot split.
+            with self.passing(model, {"feature_pre_filter": False}):
+                model.fit(X, y, **with_callback(model, arguments, callback))
+            fitted = {n: v for n, v in vars(model).items() if n.startswith("_") or n.endswith("_")}
+            del fitted["_other_params"]
+            binned |= callback.inputs | {"fitted": fitted | {"_Booster": None}}
+
+    def _fit_binned(self, model: Any, binned: Binned, callback: _Callback, counts: bool) -> None:
+        """`fit` takes no datasets, so the model gets an earlier fit's state and a new booster.
+
+        `counts` says whether it stops on the share of errors.
+        """
+        growth = self.aliases_of(*self.growth)
+        params = {name: value for name, value in binned["params"].items() if name not in growth}
+        params |= {n: v for n, v in model.get_params().items() if n in growth and v is not None}
+        rounds = self.read(params, "n_estimators")
+        params = {n: v for n, v in params.items() if n not in self.names_of("n_estimators")}
+
+        def error(probabilities: Array, rows: Any) -> tuple[str, float, bool]:
+            return _error(rows.get_label(), probabilities, rows.get_weight())
+
+        options = {"feval": error if counts else None, "callbacks": [callback]}
+        booster = sys.modules["lightgbm"].train(
+            params, binned["training"], rounds, binned["validation"], **options
+        )
+        vars(model).update(binned["fitted"], _Booster=booster, _evals_result={})
+        model._best_iteration, model._best_score = booster.best_iteration, booster.best_score
 
     def query_of_each_row(self, X: Any, arguments: Params) -> Any:
         sizes = arguments.get("group")
@@ -173,6 +230,29 @@ class LightGBMAdapter(Adapter):
             start = sys.modules["lightgbm"].Booster(model_file=start)
         before = 0 if start is None else getattr(start, "booster_", start).current_iteration()
         return max(model.best_iteration_ - before, 1) if model.best_iteration_ else None
+
+
+class _Callback:
+    """Asks a monitor after each round, and notes the `inputs` that LightGBM trains on."""
+
+    order = 25  # before early stopping, which would hide the last round
+
+    def __init__(self, monitor: RoundMonitor) -> None:
+        self._monitor, self._best = monitor, (math.inf, 0, list[Any]())
+        self.inputs: Binned = {}
+
+    def __call__(self, env: Any) -> None:
+        results, loss = env.evaluation_result_list or [], None
+        if not self.inputs:
+            datasets = {"training": env.model.train_set, "validation": list(env.model.valid_sets)}
+            self.inputs = datasets | {"params": dict(env.params)}
+        if results:
+            value, is_score = results[-1][2:4]
+            loss = -value if is_score else value
+        if not self._monitor.keeps_best_round or loss is None or loss < self._best[0]:
+            self._best = math.inf if loss is None else loss, env.iteration, results
+        if self._monitor.should_stop(loss):
+            raise sys.modules["lightgbm"].callback.EarlyStopException(*self._best[1:])
 
 
 @functools.cache

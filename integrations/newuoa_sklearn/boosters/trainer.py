@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import inspect
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from newuoa_tune.space.space import Params
 
 from ..candidates import Boosted
+from .binned import Binned, BinnedRows
+from .monitor import RoundMonitor
 
 VALIDATION_ROWS = {"eval_set", "eval_X", "X_val"}
 """The arguments of `fit` by which a user may give them."""
@@ -28,6 +33,8 @@ class PreparedRows:
     training: Rows
     validation: Rows | None = None
     """Those on which it stops. Their `sample_weight` includes any class weights."""
+    binned: BinnedRows | None = None
+    """Where earlier fits may have left these rows in the library's own form."""
 
 
 @dataclass(frozen=True)
@@ -38,26 +45,85 @@ class Limits:
     """The metric to stop on, by scikit-learn's name, unless the library or the user decides."""
     fixed: Boosted | None = None
     """The rounds and the settings to train with, in place of stopping early."""
+    monitor: RoundMonitor | None = None
+    """Is asked after each round whether to go on."""
 
 
 class Trainer:
     """Trains the boosters of one library."""
 
+    growth: ClassVar[tuple[str, ...]] = ()
+    """The parameters that change neither the binned rows nor what a validation loss means."""
+    binning: ClassVar[tuple[str, ...]] = ()
+    """Those that change only the binned rows."""
+    rounds_parameter = "n_estimators"
+
     def train(self, model: Any, rows: PreparedRows, limits: Limits) -> None:
-        """Fit a model of the search's own. Only `limits.fixed` changes its parameters for good."""
+        """Fit a model of the search's own.
+
+        Its parameters change for good only by `limits.fixed`, and if the monitor cuts its rounds.
+        """
         (X, y, arguments), held, passing = rows.training, rows.validation, Params()
         if held is not None:
             arguments, passing = self.validated(model, rows.training, held, limits.metric)
         elif limits.fixed is not None or not self.can_stop(model):
             arguments = self.switch_stopping_off(model, arguments, limits.fixed)
-        before = model.get_params() if passing else {}
-        for name, value in passing.items():
+        with self.passing(model, passing):
+            if (monitor := limits.monitor) is None:
+                model.fit(X, y, **arguments)
+                return
+            monitor.begin()
+            with self._binned(model, rows) as binned:
+                self.fit_monitored(model, Rows(X, y, arguments), monitor, binned)
+            monitor.end()
+        if monitor.ending and not self.is_asked_to_stop(model, arguments):
+            self.assign(model, self.name_to_set(model, self.rounds_parameter), monitor.rounds)
+
+    def _binned(self, model: Any, rows: PreparedRows) -> Any:
+        if rows.binned is None or rows.validation is None:
+            return nullcontext()
+        settings = model.get_params()
+        others = [(n, settings[n]) for n in sorted(settings.keys() - self.aliases_of(*self.growth))]
+        inputs = type(model), others, rows.training, rows.validation
+        return rows.binned.lent(inputs, rows.training.X)
+
+    def fit_monitored(
+        self, model: Any, rows: Rows, monitor: RoundMonitor, binned: Binned | None
+    ) -> None:
+        """Fit the model with a callback that asks the monitor, and use or fill `binned`."""
+        raise NotImplementedError
+
+    @contextmanager
+    def passing(self, model: Any, params: Params) -> Iterator[None]:
+        """Give a model some parameters for the time of a fit."""
+        before = model.get_params() if params else {}
+        for name, value in params.items():
             self.assign(model, name, value)
         try:
-            model.fit(X, y, **arguments)
+            yield
         finally:
-            for name in passing:
+            for name in params:
                 self.assign(model, name, before.get(name))
+
+    def names_of(self, name: str) -> list[str]:
+        """All the names of a parameter. Of two that are set, the earlier one wins."""
+        return [name]
+
+    def aliases_of(self, *names: str) -> set[str]:
+        return {alias for name in names for alias in self.names_of(name)}
+
+    def name_to_set(self, model: Any, name: str) -> str:
+        """The name of a parameter, or the alias by which the user has overridden it."""
+        settings = model.get_params()
+        return next((n for n in self.names_of(name) if settings.get(n) is not None), name)
+
+    def can_be_screened(self, model: Any) -> bool:
+        """Whether it stops early, and makes up for a lower learning rate with more rounds."""
+        return False
+
+    def stopping_params(self, model: Any, patience: int) -> Params:
+        """The parameters that ask a model to stop early."""
+        return {self.name_to_set(model, "early_stopping_rounds"): patience}
 
     def assign(self, model: Any, name: str, value: Any) -> None:
         """Set a parameter, also after `fit`. None leaves it as if the user had not given it."""
@@ -96,7 +162,16 @@ class ScikitTrainer(Trainer):
     """For one of scikit-learn's boosters, which set their own validation rows aside."""
 
     def __init__(self, switch: str, off: Any, most_rounds: str, rounds: str) -> None:
-        self._switch, self._off, self._most_rounds, self._rounds = switch, off, most_rounds, rounds
+        self._switch, self._off, self._rounds = switch, off, rounds
+        self.rounds_parameter = most_rounds
+
+    def fit_monitored(
+        self, model: Any, rows: Rows, monitor: RoundMonitor, binned: Binned | None
+    ) -> None:
+        """`fit` takes a function that it asks after each round, unless the user has given one."""
+        takes_one = "monitor" in inspect.signature(model.fit).parameters
+        own = {"monitor": lambda *_: monitor.should_stop()} if takes_one else {}
+        model.fit(rows.X, rows.y, **own | rows.arguments)
 
     def is_asked_to_stop(self, model: Any, arguments: Params) -> bool:
         return bool(getattr(model, self._switch, None))
@@ -104,8 +179,8 @@ class ScikitTrainer(Trainer):
     def switch_stopping_off(self, model: Any, arguments: Params, fixed: Boosted | None) -> Params:
         self.assign(model, self._switch, self._off)
         if fixed is not None:
-            rounds = min(int(fixed.rounds), getattr(model, self._most_rounds))
-            self.assign(model, self._most_rounds, rounds)
+            rounds = min(int(fixed.rounds), getattr(model, self.rounds_parameter))
+            self.assign(model, self.rounds_parameter, rounds)
         return arguments
 
     def best_rounds(self, model: Any, arguments: Params) -> int | None:

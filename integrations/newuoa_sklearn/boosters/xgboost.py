@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import os
 import sys
+from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -12,6 +15,8 @@ from newuoa_tune.space.dimensions import Array
 from newuoa_tune.space.space import Params
 
 from .adapter import Adapter, error_rate, fresh_callbacks, limits
+from .binned import Binned, hooked
+from .monitor import RoundMonitor
 from .trainer import Limits, PreparedRows, Rows
 
 _DEFAULTS = {
@@ -64,6 +69,32 @@ class XGBoostAdapter(Adapter):
     offset = "base_margin"
     start = "xgb_model"
     metrics = _METRICS
+    growth = (
+        *("learning_rate", "n_estimators", "early_stopping_rounds", "max_depth", "max_leaves"),
+        *("min_child_weight", "gamma", "reg_alpha", "reg_lambda", "subsample", "grow_policy"),
+        *("colsample_bytree", "colsample_bylevel", "colsample_bynode", "max_cat_to_onehot"),
+    )
+    binning = ("max_bin",)
+
+    def can_be_screened(self, model: Any) -> bool:
+        is_forest = model.get_xgb_params().get("num_parallel_tree") is not None
+        return model.booster in (None, "gbtree") and not is_forest
+
+    def fit_monitored(
+        self, model: Any, rows: Rows, monitor: RoundMonitor, binned: Binned | None
+    ) -> None:
+        def matrix(inherited: Callable[..., Any], ref: Any, **options: Any) -> Any:
+            assert binned is not None
+            if (part := "training" if ref is None else "validation") not in binned:
+                binned[part] = inherited(ref, **options)
+            return binned[part]
+
+        keeps_rows = binned is not None and self.has_library_fit(model)
+        with (
+            self.passing(model, {"callbacks": [*(model.callbacks or ()), _callback()(monitor)]}),
+            hooked(model, _create_dmatrix=matrix) if keeps_rows else nullcontext(model) as twin,
+        ):
+            twin.fit(rows.X, rows.y, **rows.arguments)
 
     def default(self, model: Any, name: str, y: Any, rows: int) -> float | None:
         if model.booster == "gblinear" and (main := self.names_of(name)[0]) in _LINEAR_DEFAULTS:
@@ -112,3 +143,26 @@ class XGBoostAdapter(Adapter):
         start, best = self._start(arguments), getattr(model, "best_iteration", None)
         before = 0 if start is None else start.num_boosted_rounds()
         return None if best is None else max(best + 1 - before, 1)
+
+
+@functools.cache
+def _callback() -> Any:
+    base: Any = sys.modules["xgboost"].callback.TrainingCallback
+
+    class Callback(base):
+        """It asks before the next round, when early stopping has noted the best score so far."""
+
+        def __init__(self, monitor: RoundMonitor) -> None:
+            self._monitor, self._first = monitor, None
+
+        def before_iteration(self, model: Any, epoch: int, evals_log: Any) -> bool:
+            if not epoch:
+                return False
+            best = model.attr("best_score")
+            self._first = self._first or best
+            if self._first is None or best == self._first:  # which way is better is not yet known
+                return self._monitor.should_stop()
+            sign = np.sign(float(self._first) - float(best))
+            return self._monitor.should_stop(float(sign * float(best)))
+
+    return Callback

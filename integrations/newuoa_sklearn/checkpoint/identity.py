@@ -32,6 +32,8 @@ class Identity:
     """The space, if it is ready-made."""
     tag: str | None
     """Stands for the user's code."""
+    is_timed: bool = False
+    """Whether the search has a time budget, and so scores its candidates in another way."""
 
     def fingerprint(self, version: int) -> Fingerprint:
         return Fingerprint.of(self.inputs | self.space_inputs, version)

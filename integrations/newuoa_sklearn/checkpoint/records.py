@@ -23,6 +23,7 @@ from ..candidates import (
     Prediction,
     Predictions,
     Scores,
+    Training,
 )
 from ..spaces.literals import from_text, to_text
 
@@ -183,6 +184,8 @@ def _write_fold(fold: Fold) -> dict[str, Any]:
         "error": fold.failure,
         "boosters": {prefix: [b[:3] for b in copies] for prefix, copies in fold.boosters.items()},
         "saved_time": fold.saved_time,
+        "shared_time": fold.shared_time,
+        "training": fold.training,
     }
 
 
@@ -198,6 +201,8 @@ def _read_fold(record: Any) -> Fold:
         bool(record["fitted"]),
         boosters=boosters,
         saved_time=float(record.get("saved_time", 0.0)),
+        shared_time=float(record.get("shared_time", 0.0)),
+        training=Training(*record["training"]) if record.get("training") else None,
     )
 
 

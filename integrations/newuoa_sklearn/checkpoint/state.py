@@ -51,6 +51,8 @@ class SearchState:
         """Those that an earlier run began with."""
         self.stale: str | None = None
         """Why the earlier scores do not compare with the later ones, if a run has found that."""
+        self.plan: Params | None = None
+        """How a search within a time budget has chosen to score its candidates."""
 
     def auto_space(self, root: LocatedModel) -> Params | None:
         """What ``space="auto"`` stood for, whatever ranges a later release would choose."""
@@ -132,6 +134,7 @@ class _Checkpoint(SearchState):
         with self._reading(line):
             self._check_seal(header)
             self.seed, self._notes["tag"] = int(header["seed"]), header.get("tag")
+            self.plan = header.get("plan")
             self.splits = [(records.read_rows(a), records.read_rows(b)) for a, b in header["folds"]]
             self._add_space(header)
             self._recorded = self._parts[0][0].fingerprint
@@ -167,6 +170,13 @@ class _Checkpoint(SearchState):
         self._identity, self._fingerprint = identity, identity.fingerprint(self.version)
         if self._header is None:
             return
+        if identity.is_timed != (self.plan is not None):
+            self._journal.refuse(
+                f"is from a {'NewuoaBudgetSearchCV' if self.plan else 'NewuoaSearchCV'}, whose "
+                "scores do not compare with those of this search",
+                "Use another path. To start from its best settings, pass that search's "
+                "cv_results_ as initial_points.",
+            )
         with self._reading(self._header):
             layouts = [self._layout(space) for space, _ in self._parts]
             settled = ["folds"] * same_folds(self.splits, self._fresh_splits)
@@ -279,6 +289,7 @@ class _Checkpoint(SearchState):
             "version": VERSION,
             "seed": self.seed,
             "tag": identity.tag,
+            "plan": self.plan,
             "starts": [records.write_setting(params, identity.space) for params in own],
             "learnt_starts": [records.write_setting(params, identity.space) for params in learnt],
             **self._space_record(self._fingerprint),

@@ -25,7 +25,8 @@ def fit_validated(
     def train(metric: str | None) -> bool:
         """Returns whether the library has the metric."""
         weighted, metric = _weighted(adapter, booster, training.y, validation, metric)
-        adapter.train(booster, PreparedRows(training, weighted), Limits(metric))
+        rows = PreparedRows(training, weighted, stopping.binned)
+        adapter.train(booster, rows, Limits(metric, monitor=stopping.monitor))
         return adapter.own_metric(metric, training.y) is not None
 
     metric, has_columns = stopping.metric, np.size(np.asarray(training.y)) != len(training.y)

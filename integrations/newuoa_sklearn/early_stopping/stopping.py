@@ -13,6 +13,8 @@ from newuoa_tune.space.warnings import warn
 
 from .. import host
 from ..boosters import Adapter, Trainer, adapter_of, trainer_of
+from ..boosters.binned import BinnedRows
+from ..boosters.monitor import RoundMonitor
 from ..candidates import Boosted, Split
 from ..estimators import predictors, unprefixed
 from .holdout import has_time_order
@@ -37,6 +39,10 @@ class Stopping:
     """For a refit on all rows, without validation."""
     targets: Any = None
     """Inside a wrapper, the y that the wrapper got."""
+    monitor: RoundMonitor | None = None
+    """Follows a booster that is the model, or the last step of its pipeline."""
+    binned: BinnedRows | None = None
+    """Keeps the rows of such a booster, if it stops on the test rows."""
 
     def on(self, rows: Any) -> Stopping:
         return self if self.groups is None else replace(self, groups=np.asarray(self.groups)[rows])

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
+from itertools import compress, dropwhile
 
 import numpy as np
 
@@ -63,14 +65,24 @@ class LeaderPredictions:
         """The leaders whose predictions have not been offered, as after a resume."""
         return [candidate for candidate in self._leaders() if candidate.number not in self._held]
 
-    def choose(self, scorer: PredictionScorer, splits: Sequence[Split]) -> Ensemble:
+    def choose(
+        self,
+        scorer: PredictionScorer,
+        splits: Sequence[Split],
+        first_number: int | None = None,
+        admits: Callable[[list[int]], bool] | None = None,
+        deadline: float = math.inf,
+    ) -> Ensemble:
         """Choose the ensemble. This drops the kept predictions, so as not to hold them twice.
 
-        Raises `NoEnsemble` unless it is at least as good on the folds as the best candidate.
+        Raises `NoEnsemble` unless it is at least as good on the folds as the best candidate, or as
+        the one with `first_number`. `admits` says whether there is time to fit some candidates.
         """
         folds = np.flatnonzero(self.standings.counted).tolist()
-        tested = _TestedRows(scorer, [row_numbers(splits[fold][1]) for fold in folds])
+        self._tested = tested = _TestedRows(scorer, [row_numbers(splits[k][1]) for k in folds])
         joined, leaders = dict[int, Prediction](), self._leaders()
+        if first_number is not None:
+            leaders = list(dropwhile(lambda leader: leader.number != first_number, leaders))
         for candidate in leaders:
             if (parts := self._held.pop(candidate.number)).keys() >= set(folds):
                 joined[candidate.number] = tested.join([parts[fold] for fold in folds])
@@ -86,7 +98,7 @@ class LeaderPredictions:
         # The folds together are quicker to score, but a metric such as the AUC may differ there.
         for scoring in (tested.pooled_scoring, tested.fold_scoring):
             try:
-                ensemble = self._select(joined, tested, scoring)
+                ensemble = self._select(joined, tested, scoring, admits, deadline)
             except Exception as error:  # of the user's scorer; it must not cost the search
                 raise NoEnsemble(
                     f"scoring raised on the out-of-fold predictions: {error!r}"
@@ -97,24 +109,40 @@ class LeaderPredictions:
             f"the ensemble scores {ensemble.score:.4g} on the folds, and that candidate {best:.4g}"
         )
 
+    def reduced(self, ensemble: Ensemble, numbers: Container[int]) -> Ensemble:
+        """The ensemble of those of its members that there was time to fit."""
+        if all(kept := [number in numbers for number in ensemble.numbers]):
+            return ensemble
+        weights, predictions = ensemble.weights[kept], ensemble.predictions[kept]
+        weights = weights / weights.sum()
+        score = self._tested.mean_score(ensemble.method, np.tensordot(weights, predictions, axes=1))
+        if sum(kept) == 1 or (self.best_alone and score < self.best_alone.score):
+            raise NoEnsemble("there was no time to fit the other members")
+        numbers = list(compress(ensemble.numbers, kept))
+        return Ensemble(numbers, weights, ensemble.method, score, ensemble.rows, predictions)
+
     def _select(
         self,
         joined: dict[int, Prediction],
         tested: _TestedRows,
         scoring: Callable[[str, Sequence[Array]], Score],
+        admits: Callable[[list[int]], bool] | None,
+        deadline: float,
     ) -> Ensemble:
         methods = [prediction.method for prediction in joined.values()]
         method = methods[0] if len(set(methods)) == 1 else MIXED
         pool = [squashed(p) if method == MIXED else p.values for p in joined.values()]
         truth = tested.pooled.truth() if method in (PROBABILITIES, MIXED) else None
         score = scoring(method, [pool[0], (pool[0] + pool[-1]) / 2])
-        weights = choose_weights(pool, score, truth, self._size)
+        known = list(joined)
+        in_time = admits and (lambda members: admits([known[i] for i in members]))
+        weights = choose_weights(pool, score, truth, self._size, in_time, deadline)
         members = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
         if method == MIXED and all(methods[i] == PROBABILITIES for i in members):
             method = PROBABILITIES
         predictions = np.array([pool[i] for i in members])
         mean = tested.mean_score(method, np.tensordot(weights[members], predictions, axes=1))
-        numbers = [list(joined)[i] for i in members]
+        numbers = [known[i] for i in members]
         return Ensemble(numbers, weights[members], method, mean, tested.rows, predictions)
 
     def _leaders(self) -> list[Candidate]:

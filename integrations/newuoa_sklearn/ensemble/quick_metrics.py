@@ -53,7 +53,9 @@ def quickest(scorer: PredictionScorer, method: str, samples: Sequence[Array]) ->
     name, options = host.plain_metric(scorer.scorer) or ("", {})
     if host.uses_own_score(scorer.scorer):
         name = "r2_score" if scorer.classes is None else "accuracy_score"
-    is_plain = not options and all(value is None for value in scorer.arguments.values())
+    is_plain = options.keys() <= {"labels"} and all(
+        value is None for value in scorer.arguments.values()
+    )
     if is_plain and name in _FORMULAS:
         with suppress(Exception), np.errstate(all="raise"):
             y = np.asarray(scorer.y, dtype=float) if scorer.classes is None else scorer.truth()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -17,7 +16,8 @@ from sklearn.utils import _safe_indexing, check_random_state, get_tags
 from newuoa_tune.insight.sections import setting_rows
 from newuoa_tune.space.space import Params
 
-from .. import host
+from .. import budget, host
+from ..boosters.monitor import RoundMonitor
 from ..candidates import TIMEOUT, Failure, Fold, Prediction, Scores, Split
 from ..copies import Homebound, Snapshot, private_copy
 from ..digests.version1 import combine
@@ -27,10 +27,10 @@ from ..tasks import Task
 from .answers import CachedPredictions, cached_predictions
 from .model import fit_model
 from .responses import Responses
-from .rows import FitRows
+from .rows import FitRows, FoldRows
 from .sharing import SharedFit, TunedValue
 from .stores import Store
-from .threads import limit_threads
+from .threads import limit_threads, using_cores
 
 
 @dataclass(frozen=True)
@@ -74,25 +74,62 @@ class Job:
     """Whether to give the model's signature, which shows whether two fits made the same one."""
     findings: Mapping[str, bool] = field(default_factory=dict)
     """What the fits before it have found out about its boosters."""
+    cores: int | None = None
+    """How many its model is to use, whatever else runs. It takes the place of `threads`."""
+    limit: budget.TimeLimit | None = None
+    stops_on_test_rows: bool = False
+    """Whether its booster stops early on the fold's test rows, and so trains on all the others."""
+    keeps_model: bool = False
+    """Whether a fit on a fold returns its model beside its scores."""
+    sample: Any = None
+    """The rows that take the place of all rows."""
 
 
 def run_job(context: FitContext, job: Job, store: Store | None) -> Fold:
+    monitor = RoundMonitor(job.limit, job.stops_on_test_rows) if job.limit else None
     model = configured(context.estimator, job.params)
-    restore_threads = limit_threads(model, job.threads)
+    restore_threads = limit_threads(model, job.threads, job.cores)
     if stopping := context.stopping:
-        stopping = replace(stopping, findings=job.findings, fixed=job.fixed)
+        binned = stopping.binned if job.stops_on_test_rows and not job.keeps_model else None
+        stopping = replace(
+            stopping, findings=job.findings, fixed=job.fixed, monitor=monitor, binned=binned
+        )
     if job.tuned is None or job.task.is_observed:
         store = None
-    if job.fold is not None:
-        return _fit_fold(context, job, model, stopping, store)
-    X, y, routed = context.X, context.y, context.arguments
-    sample = partial(host.some_rows, model, X)
-    share = SharedFit(store, job.tuned or {}, "all rows", sample, True) if store else None
+    with using_cores(job.cores):
+        fit = _fit_all_rows if job.fold is None else _fit_fold
+        fold = fit(context, job, model, stopping, store)
+    if fold.fitted and (job.fold is None or job.keeps_model):
+        restore_threads()
+        fold = replace(fold, model=Homebound(model))
+    return replace(fold, training=monitor.training) if monitor else fold
+
+
+def _fit_all_rows(
+    context: FitContext, job: Job, model: Any, stopping: Stopping | None, store: Store | None
+) -> Fold:
+    X, y, routed, start = context.X, context.y, context.arguments, budget.now()
+    tried = partial(host.some_rows, model, X)
+    share = SharedFit(store, job.tuned or {}, "all rows", tried, True) if store else None
     rows = FitRows(partial(private_copy, X), y, routed.fit)
+    if (sample := job.sample) is not None:
+        rows, stopping = _some_rows(context, model, sample), stopping and stopping.on(sample)
     with job.task.running(X, y, routed.hooks), job.task.lent_to(model):
         boosters = fit_model(model, rows, stopping, share)
-    restore_threads()
-    return Fold(None, None, 0.0, 0.0, None, fitted=True, boosters=boosters, model=Homebound(model))
+    fold = Fold(None, None, budget.now() - start, 0.0, None, fitted=True, boosters=boosters)
+    return _with_sharing(fold, share)
+
+
+def _some_rows(context: FitContext, model: Any, rows: Any) -> FitRows:
+    X, y = context.X, None if context.y is None else _safe_indexing(context.y, rows)
+    arguments = host.argument_rows(X, context.arguments.fit, rows)
+    return FitRows(partial(host.feature_rows, model, X, rows, rows), y, arguments)
+
+
+def _with_sharing(fold: Fold, share: SharedFit | None) -> Fold:
+    if share is None:
+        return fold
+    return replace(fold, saved_time=share.saved_time, shared_time=share.shared_time)
 
 
 def _fit_fold(
@@ -100,24 +137,24 @@ def _fit_fold(
 ) -> Fold:
     assert job.fold is not None
     X, routed, errors = context.X, context.arguments, _Errors(context.raise_errors)
-    start, random_state, (train, test) = time.perf_counter(), _draws(), context.splits[job.fold]
+    start, random_state, (train, test) = budget.now(), _draws(), context.splits[job.fold]
     X_train, X_test = (partial(host.feature_rows, model, X, rows, train) for rows in (train, test))
     if get_tags(model).input_tags.pairwise:
         X_test()  # a kernel of the wrong shape ends the search, as it does scikit-learn's
-    y_train, y_test = (
-        None if context.y is None else _safe_indexing(context.y, r) for r in (train, test)
-    )
+    rows = _some_rows(context, model, train)
+    y_train, y_test = rows.y, None if context.y is None else _safe_indexing(context.y, test)
+    if job.stops_on_test_rows:
+        rows = FoldRows(model, X, context.y, routed.fit, (train, test))
     needs_model, name = _scorer_needs_the_model(context), f"fold {job.fold}"
-    needs_steps = needs_model or context.return_train_score
-    share = store and SharedFit(store, job.tuned or {}, name, X_test, needs_steps)
-    rows = FitRows(X_train, y_train, host.argument_rows(X, routed.fit, train))
+    needs_steps = needs_model or context.return_train_score or job.keeps_model
+    share = SharedFit(store, job.tuned or {}, name, X_test, needs_steps) if store else None
     hooks = {hook: host.argument_rows(X, params, train) for hook, params in routed.hooks.items()}
     with (
         job.task.running(X_train() if job.task.is_observed else None, y_train, hooks),
         job.task.lent_to(model),
     ):
         boosters = errors.call(fit_model, model, rows, stopping and stopping.on(train), share)
-    fit_time = time.perf_counter() - start
+    fit_time = budget.now() - start
 
     def score(answers: CachedPredictions, X_part: Callable[[], Any], y: Any, rows: Any) -> Scores:
         scored, given = (model, X_part()) if needs_model else (answers, None)
@@ -128,11 +165,10 @@ def _fit_fold(
     if boosters is not None:
         answers = cached_predictions(*(share and share.last_rows) or (model, X_test))
         fold = replace(
-            fold,
+            _with_sharing(fold, share),
             test=score(answers, X_test, y_test, test),
-            score_time=time.perf_counter() - start - fit_time,
+            score_time=budget.now() - start - fit_time,
             boosters=boosters,
-            saved_time=share.saved_time if share else 0.0,
             signature=_signature(model) if job.signs and _draws() == random_state else None,
         )
         if context.return_train_score:

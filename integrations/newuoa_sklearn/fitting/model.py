@@ -39,15 +39,18 @@ def fit_model(
     model: Any, rows: FitRows, stopping: Stopping | None, share: Share | None, prefix: str = ""
 ) -> Boosters:
     """Fit a model of the search's own in place, and return what its boosters came to."""
+    trainer = trainer_of(last_step(model))
     if stopping is None or not any(stopping_boosters(model, rows.arguments)):
-        _fit(model, rows, share)
+        _fit(model, rows, share, _monitored(trainer, stopping))
         return {}
-    if trainer := trainer_of(last_step(model)):
+    if trainer:
         prefix = list(estimators.predictors(model, prefix))[-1][0]
         boosted = _BoosterFit(trainer, stopping, share, prefix).run(model, rows)
         return {prefix: [boosted]} if boosted else {}
     targets = rows.y if stopping.targets is None else stopping.targets
-    parts = list(_intercept(model, rows.arguments, replace(stopping, targets=targets), prefix))
+    # A wrapper may fit several copies, which cannot share one limit.
+    stopping = replace(stopping, targets=targets, monitor=None)
+    parts = list(_intercept(model, rows.arguments, stopping, prefix))
     _fit(model, rows, share)
     found = defaultdict[str, list[Boosted]](list)
 
@@ -101,6 +104,14 @@ def _fit(model: Any, rows: FitRows, share: Share | None, train: Train | None = N
         retire(last)
 
 
+def _monitored(trainer: Trainer | None, stopping: Stopping | None) -> Train | None:
+    """Trains a booster as it has been set up, but within the time of its job."""
+    if trainer is None or stopping is None or stopping.monitor is None:
+        return None
+    limits = Limits(monitor=stopping.monitor)
+    return lambda booster, rows, X_held: trainer.train(booster, PreparedRows(rows), limits)
+
+
 def train_plainly(model: Any, rows: Rows, X_held: Any) -> None:
     model.fit(rows.X, *(() if rows.y is None else (rows.y,)), **rows.arguments)
 
@@ -124,8 +135,10 @@ class _BoosterFit:
         if not trainer.can_stop(booster):
             _fit(model, rows, self._share, partial(self._train_fixed, Limits()))
             return None
-        if not trainer.needs_validation_rows(booster, given):
-            _fit(model, rows, self._share)
+        if rows.held is not None:
+            self._fit_on_test_rows(model, rows)
+        elif not trainer.needs_validation_rows(booster, given):
+            _fit(model, rows, self._share, _monitored(trainer, self._stopping))
         elif not self._validates_itself(model, rows):
             self._fit_validated(model, rows)
         if not (rounds := trainer.best_rounds(booster := last_step(model), given)):
@@ -133,7 +146,15 @@ class _BoosterFit:
         return Boosted(rounds, trainer.resolved_settings(booster), self._findings)
 
     def _train_fixed(self, limits: Limits, booster: Any, rows: Rows, X_held: Any) -> None:
+        limits = replace(limits, monitor=self._stopping.monitor)
         self._trainer.train(booster, PreparedRows(rows), limits)
+
+    def _fit_on_test_rows(self, model: Any, rows: FitRows) -> None:
+        """Unlike other validation rows, these must never go back into training."""
+        try:
+            _fit(model, rows, self._share, partial(self._train_validated, rows))
+        except _UnfitRows as unfit:
+            raise unfit.cause from None
 
     def _validates_itself(self, model: Any, rows: FitRows) -> bool:
         """Whether a subclass of the user's makes its own validation rows. It is then fitted."""
@@ -163,11 +184,15 @@ class _BoosterFit:
                 held = np.setdiff1d(held, unfit.rows)
 
     def _train_validated(self, rows: FitRows, booster: Any, training: Rows, X_held: Any) -> None:
-        adapter = cast(Adapter, self._trainer)
-        if not adapter.needs_validation_rows(booster, unprefixed(training.arguments)):
-            raise _HasValidationRows
+        trainer, stopping = self._trainer, self._stopping
         validation = rows.validation(X_held, training.arguments)
-        self._findings |= fit_validated(adapter, booster, training, validation, self._stopping)
+        if not isinstance(trainer, Adapter):
+            prepared = PreparedRows(training, validation, stopping.binned)
+            trainer.train(booster, prepared, Limits(monitor=stopping.monitor))
+        elif trainer.needs_validation_rows(booster, unprefixed(training.arguments)):
+            self._findings |= fit_validated(trainer, booster, training, validation, stopping)
+        else:
+            raise _HasValidationRows
 
     def _validation_rows(self, booster: Any, rows: FitRows) -> Indices:
         adapter = cast(Adapter, self._trainer)
@@ -194,17 +219,17 @@ class _HasValidationRows(Exception):
 class _UnfitRows(Exception):
     """Validation rows that a step must have learnt from, such as the only one of a category."""
 
-    def __init__(self, rows: Indices) -> None:
-        self.rows = rows
+    def __init__(self, rows: Indices, cause: ValueError) -> None:
+        self.rows, self.cause = rows, cause
 
 
 def _prepared(pipeline: Any, rows: FitRows, X_held: Any) -> Any:
     try:
         return estimators.transformed(pipeline, X_held)
-    except ValueError:
+    except ValueError as error:
         assert rows.held is not None
         if 0 < len(unfit := _untransformable(pipeline, rows.X(), rows.held)) < len(rows.held):
-            raise _UnfitRows(unfit) from None
+            raise _UnfitRows(unfit, error) from None
         raise
 
 

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
+from sklearn.base import is_classifier
 from sklearn.utils import _safe_indexing
 
 from newuoa_tune.space.choice_lookup import equal
@@ -14,6 +16,7 @@ from newuoa_tune.space.space import Params
 
 from .. import host
 from ..boosters.trainer import Rows
+from ..candidates import Split, row_numbers
 from ..copies import private_copy
 
 
@@ -29,7 +32,7 @@ class FitRows:
         self.X, self.y, self.arguments, self.held = X, y, arguments, held
         self.training_arguments = arguments
         if held is not None:
-            self._train = np.setdiff1d(np.arange(len(y)), held)
+            self._train = np.delete(np.arange(len(y)), held)
             self.training_arguments = host.argument_rows(y, arguments, self._train)
 
     def holding(self, held: Indices) -> FitRows:
@@ -54,3 +57,25 @@ class FitRows:
             if source := next((source for source in sources if equal(cut[source], value)), None):
                 own[name] = held[source]
         return Rows(X_held, _safe_indexing(self.y, self.held), own)
+
+
+class FoldRows(FitRows):
+    """The rows of a fit that stops early on the test rows of its fold, which come last."""
+
+    def __init__(self, model: Any, X: Any, y: Any, arguments: Params, split: Split) -> None:
+        train, test = map(row_numbers, split)
+        if is_classifier(model) and np.size(labels := np.asarray(y)) == len(labels):
+            test = test[np.isin(labels.ravel()[test], np.unique(labels[train]))]
+        rows, self._features = np.concatenate([train, test]), partial(host.feature_rows, model, X)
+        self._parts = train, test
+        super().__init__(
+            partial(self._features, rows, train),
+            _safe_indexing(y, rows),
+            host.argument_rows(X, arguments, rows),
+            np.arange(len(train), len(rows)),
+        )
+
+    def cut(self) -> tuple[Any, Any, Any]:
+        """It spares the copy of both parts together."""
+        X, X_held = (self._features(rows, self._parts[0]) for rows in self._parts)
+        return X, private_copy(_safe_indexing(self.y, self._train)), X_held

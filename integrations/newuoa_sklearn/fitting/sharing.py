@@ -8,7 +8,6 @@ transform as its original, and a later step that overwrites rows which an earlie
 from __future__ import annotations
 
 import math
-import time
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext, suppress
@@ -20,7 +19,7 @@ from sklearn.utils.validation import check_memory
 
 from newuoa_tune.space.space import Space
 
-from .. import estimators, host
+from .. import budget, estimators, host
 from ..boosters.trainer import Rows
 from ..candidates import Candidate
 from ..copies import Snapshot
@@ -81,7 +80,7 @@ class SharedFit:
         self._X_test, self._needs_steps = X_test, needs_steps
         self.last_rows: tuple[Any, Callable[[], Any]] | None = None
         """After the fit: the last step, and what makes the test rows as they reach it."""
-        self.saved_time = 0.0
+        self.saved_time = self.shared_time = 0.0
 
     def __call__(self, model: Any, rows: FitRows, train: Train) -> bool:
         if any(host.has_callbacks(part) for _, part in estimators.walk(model)):
@@ -117,11 +116,11 @@ class SharedFit:
         return keys
 
     def _fit(self, last: Step, train: Train) -> None:
-        start, count = time.perf_counter(), max(self._keys)
+        start, count = budget.now(), max(self._keys)
         shared = self._fetch(count)
         # A wait for another worker that was fitting the steps saves nothing.
-        self.saved_time = max(shared.seconds - (time.perf_counter() - start), 0.0)
-        rest = self._leading[count:]
+        self.saved_time = max(shared.seconds - (budget.now() - start), 0.0)
+        self.shared_time, rest = shared.seconds, self._leading[count:]
         with shared.opened(_Declined) as data:
             own, (X, y, X_held) = _fit_steps(rest, *data)
             train(last.estimator, Rows(X, y, dict(last.arguments["fit"])), X_held)
@@ -145,7 +144,7 @@ class SharedFit:
         done = max((other for other in self._keys if other < count), default=0)
         with suppress(_Declined):
             before, steps = self._fetch(done) if done else None, self._leading[done:count]
-            start = time.perf_counter()
+            start = budget.now()
             with before.opened(_Declined) if before else nullcontext(self._rows.cut()) as data:
                 fitted, data = _fit_steps(steps, *data)
             with _declining():
@@ -154,7 +153,7 @@ class SharedFit:
                 state, output = state.copy(), output.copy()
                 output.load()
             X_test, changes = self._test_rows(before, steps, fitted, state)
-            seconds = time.perf_counter() - start + (before.seconds if before else 0.0)
+            seconds = budget.now() - start + (before.seconds if before else 0.0)
             states = *(before.steps if before else ()), state
             return SharedRows(states, output, X_test, changes, is_kept, seconds)
         return None

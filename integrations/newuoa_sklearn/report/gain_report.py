@@ -17,7 +17,7 @@ from ..spaces.nearest import replaced_by
 from .gain import gain
 
 _UNTUNED = "untuned model"
-_ASK = "So these scores do not show whether tuning helped; baseline=True does."
+_UNKNOWN_GAIN = "So these scores do not show whether tuning helped"
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,9 @@ def verdict(result: Result, best: int) -> GainReport:
     metric = "" if record.quantity == "score" else f"{record.quantity}, "
     title = f"Score ({metric}mean of {count(folds, 'fold')})"
     name, reference, doubt = _reference(result, best)
+    if result.plan:
+        title = title.replace("Score", "Score of the screening fits")
+        name = name.replace("untuned", "screened untuned") if _is_screened(result, best) else name
     notes = [*filter(None, [doubt]), *_caveats(result, tried)]
     complete = np.flatnonzero(record.history.eligible)
     table = np.vstack([result.scores[complete], reference])
@@ -59,9 +62,8 @@ def verdict(result: Result, best: int) -> GainReport:
         word = "lead" if doubt else "gain"
         rows.append((word, f"{found.size:+{style}}"))
         if folds == 1:
-            warning = (
-                f"one fold cannot show the noise, so the {word} may be luck. Use several folds."
-            )
+            remedy = "Confirm it on unseen rows." if result.plan else "Use several folds."
+            warning = f"one fold cannot show the noise, so the {word} may be luck. {remedy}"
         else:
             rows.append(("noise", f"{found.noise:{style}} (standard error of the {word})"))
             if not found.is_clear:
@@ -76,6 +78,11 @@ def verdict(result: Result, best: int) -> GainReport:
             elif not doubt:
                 notes.insert(0, f"The gain is beyond the noise. {luck}.")
     return GainReport(Section(title, rows, notes, warning), found.is_clear)
+
+
+def _is_screened(result: Result, best: int) -> bool:
+    """Whether the untuned model was scored with another learning rate and other rounds."""
+    return result.plan is not None and _untuned(result, best)[1] in result.plan["screened"]
 
 
 def _has_baseline(result: Result) -> bool:
@@ -100,6 +107,7 @@ def _reference(result: Result, best: int) -> tuple[str, Array, str]:
     if baseline is not None and _has_baseline(result):
         return _UNTUNED, baseline[result.counted], ""
     untuned, own = _untuned(result, best)
+    ask = f"{_UNKNOWN_GAIN}." if result.plan else f"{_UNKNOWN_GAIN}; baseline=True does."
     replaced = {} if own is None else result.replaced(own)
     if own is not None and eligible[own] and not replaced:
         return untuned, result.scores[own], ""
@@ -114,10 +122,10 @@ def _reference(result: Result, best: int) -> tuple[str, Array, str]:
         name = name if row == 0 else f"stand-in (row {row})"
         doubt = (
             f"Row {row} only stands in for the estimator's own settings: the space replaced "
-            f"{', '.join(changes)}. {_ASK}"
+            f"{', '.join(changes)}. {ask}"
         )
     else:
-        doubt = f"The estimator's own settings were not scored. {_ASK}"
+        doubt = f"The estimator's own settings were not scored. {ask}"
     return name, result.scores[row], doubt
 
 
@@ -126,6 +134,12 @@ def _caveats(result: Result, tried: int) -> list[str]:
     if not result.counted.all():
         folds = ", ".join(f"split{index}" for index in np.flatnonzero(~result.counted))
         notes.append(f"No candidate has a score on {folds}, which the means leave out.")
+    if result.plan:
+        how = " Boosters were stopped early on the test rows." * bool(result.plan["screened"])
+        notes.append(
+            "These scores, and best_score_, are those of the screening fits on the split."
+            f"{how} The final model is trained as the plan below says, and has no score."
+        )
     if tried > 1:
         notes.append(
             f"The best score (best_score_) is optimistic, because it was selected as the highest "

@@ -13,6 +13,7 @@ from ..steering.standings import Standings
 Report = Callable[[Standings], None]
 
 _FORMAT = "{percentage:3.0f}%|{bar}| {n_fmt}/{total_fmt} candidates [{elapsed}{postfix}]"
+_TIMED_FORMAT = "{percentage:3.0f}%|{bar}| {n:.0f}/{total:g} seconds{postfix}"
 
 
 @contextmanager
@@ -27,11 +28,17 @@ def progress_bar(verbose: int, total: int, restored: int, budget: Budget) -> Ite
         status = f"best {standings.mean(leaders[0]):.4g}" if leaders else "no score yet"
         if dropped := sum(candidate.is_dropped for candidate in standings.candidates):
             status += f", {dropped} dropped"
+        if is_timed:
+            bar.n = min(budget.elapsed, budget.seconds)
+            bar.set_postfix_str(f"{finished} candidates, {status}")
+            return
         if finished > restored:
             needed = (total - finished) * bar.format_dict["elapsed"] / (finished - restored)
             status += f", {tqdm.format_interval(max(min(needed, budget.remaining), 0))} left"
         bar.n = finished
         bar.set_postfix_str(status)
 
-    with tqdm(total=total, initial=restored, bar_format=_FORMAT) as bar:
+    is_timed = budget.argument == "time_budget"
+    extent = {"total": budget.seconds} if is_timed else {"total": total, "initial": restored}
+    with tqdm(**extent, bar_format=_TIMED_FORMAT if is_timed else _FORMAT) as bar:
         yield report

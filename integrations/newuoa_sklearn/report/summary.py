@@ -17,17 +17,20 @@ from ..spaces.limits import accepts
 from .families import families_section
 from .gain import candidates_differ
 from .gain_report import verdict
+from .plan import plan_section, seconds
 from .untried import untried_points
 
 _STOPS = {
     "n_iter": "The budget of n_iter candidates is spent.",
     "max_time": "The max_time seconds had passed.",
+    "time_budget": "The rest of time_budget was kept for the final model.",
     "patience": "The best score had stood for as many candidates as patience allows.",
     "exhausted": "Every setting of the space has been tried.",
     "callback": "A callback asked for it.",
     "interrupted": "The search was interrupted, and nothing was refitted.",
     "error": "An exception ended the search, and nothing was refitted.",
 }
+_MUCH = 0.2  # of max_time
 _WIDENING = (
     "A wider range loses nothing: a checkpoint goes on with it, and keeps every fit. Without one, "
     "start from these results with initial_points=search.cv_results_."
@@ -37,7 +40,7 @@ _WIDENING = (
 def summarise(result: Result) -> Summary:
     """Report on a search that has finished at least one candidate."""
     record, found = result.record, Importance()
-    if (best := record.best()) is None:
+    if (best := record.best() if not result.plan or result.best is None else result.best) is None:
         parts = [Section("Best setting", notes=["There is none: every candidate failed."])]
     else:
         model = configured(result.estimator, result.params[best])
@@ -67,8 +70,9 @@ def summarise(result: Result) -> Summary:
         ]
     failures = sections.failures_section(result.failures, record.unit, "row {}".format)
     stopped = f"Stopped after {sections.count(len(record.history), record.unit)}"
-    notes = [_STOPS[result.stop_reason], *_race(result), *_sharing(result)]
+    notes = [_STOPS[result.stop_reason], *_late_refit(result), *_race(result), *_sharing(result)]
     notes += [untried_points(result)] if result.untried else []
+    parts += [plan_section(result)] if result.plan else []
     parts += [failures, Section(stopped, notes=notes)]
     return Summary(parts, sections.importance_shares(record, found))
 
@@ -79,6 +83,16 @@ def _setting(result: Result, best: int) -> Section:
         notes.append(f"This has the best score. The refit function picked row {picked} instead.")
     rows = sections.setting_rows(result.params[best])
     return Section(f"Best setting (row {best} of cv_results_)", rows, notes)
+
+
+def _late_refit(result: Result) -> list[str]:
+    limit, total = result.time_limit, result.search_time + result.refit_time
+    if result.plan or not min(total - limit, result.refit_time) > _MUCH * limit:
+        return []
+    return [
+        f"max_time={limit:g} does not cover the refit, which took {seconds(result.refit_time)}. So "
+        f"fit took {seconds(total)} in all. NewuoaBudgetSearchCV keeps all of fit within a time."
+    ]
 
 
 def _race(result: Result) -> list[str]:

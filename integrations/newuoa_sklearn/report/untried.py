@@ -10,6 +10,7 @@ _SHOWN = 3
 _REMEDIES = {
     "n_iter": "Raise n_iter, which also counts the untuned model and a checkpoint's candidates",
     "max_time": "Raise max_time",
+    "time_budget": "Raise time_budget",
     "patience": "Raise patience",
 }
 

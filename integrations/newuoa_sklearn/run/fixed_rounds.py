@@ -39,7 +39,7 @@ def fixed_jobs(
         prefixes = dict.fromkeys(prefix for each in by_fold for prefix in each)
         copies = {p: [each[p] for each in by_fold if p in each] for p in prefixes}
         for prefix, folds in copies.items():
-            fixed[prefix] = {None: _combined([b for fold in folds for b in fold], growth)}
+            fixed[prefix] = {None: combined([b for fold in folds for b in fold], growth)}
         if any(len(folds[0]) > 1 for folds in copies.values()):
             # A wrapper fits a copy for each output or class. One round shows which is which.
             brief: FixedRounds = {p: {None: Boosted(1, {})} for p in copies}
@@ -57,10 +57,10 @@ def _by_target(
     for fold in (fold for fold in folds if len(fold) == len(seen)):
         for copy, boosted in zip(seen, fold, strict=True):
             groups.setdefault(copy.target, []).append(boosted)
-    return {target: _combined(group, growth) for target, group in groups.items()}
+    return {target: combined(group, growth) for target, group in groups.items()}
 
 
-def _combined(group: Sequence[Boosted], growth: float) -> Boosted:
+def combined(group: Sequence[Boosted], growth: float) -> Boosted:
     rounds = math.ceil(growth * fmean(boosted.rounds for boosted in group))
     if not (known := [boosted.settings for boosted in group if boosted.settings is not None]):
         return Boosted(rounds, None)

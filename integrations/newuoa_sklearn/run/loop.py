@@ -12,12 +12,13 @@ from ..checkpoint.state import SearchState
 from ..ensemble.leader_predictions import LeaderPredictions
 from ..problem import Problem
 from ..report.failures import refuse_to_go_on
-from ..spaces.starts import Start
 from ..steering.proposals import Proposals
 from ..steering.race import Race, fold_sizes, stages
 from ..steering.standings import Standings
 from ..tasks import Batches, Task
 from .scheduler import Evaluation, Scheduler
+
+_PROPOSALS = 10  # that may take too long, before the search gives up on finding a quicker one
 
 
 class Loop:
@@ -41,11 +42,13 @@ class Loop:
         self._finished = 0  # the number of the first candidate that has not finished
         self._next = 0  # the number of the first that has not been proposed
         self._stop: str | None = None
+        self._has_passed_over = False  # a proposal, for lack of time
 
     def run(self, root: Task, report: Callable[[Standings], None]) -> str:
         """Search until a limit is reached, and return its name."""
         scheduler, window, n_iter = self._scheduler, self._window, self._problem.n_iter
-        is_regular = not len(self._standings) and self._problem.patience == math.inf
+        is_counted = self._problem.patience == math.inf and self._problem.screening_rate is None
+        is_regular = is_counted and not len(self._standings)
         count = 1 + math.ceil(max(n_iter - window.first, 0) / window.size) if is_regular else None
         report(self._standings)
         with root.child("search", count, in_order=False).running() as task:
@@ -76,10 +79,12 @@ class Loop:
                 evaluation.is_out = self._races[number].is_out
 
     def _keep_workers_busy(self) -> None:
+        budget = self._scheduler.budget
         while True:
-            if self._next and not self._stop and not self._scheduler.budget.may_start():
-                self._stop = "max_time"
-            if self._stop in ("max_time", "callback") and not self._is_first_unstarted():
+            is_late = self._next and not budget.may_start()
+            self._stop = self._stop or (budget.argument if is_late else None)
+            is_over = self._stop == "callback" or (is_late and self._stop == budget.argument)
+            if is_over and not self._is_first_unstarted():
                 self._scheduler.drop_unstarted()
             if not (self._scheduler.submit_needed() and self._propose()):
                 break
@@ -101,15 +106,11 @@ class Loop:
             return False
         if self._lacks_patience(number) or self._awaits_a_score(number):
             return False
-        others = (self._blanks.get(n) or standings[n] for n in range(known, number))
-        if (params := self._proposals.next(known, (c.params for c in others))) is None:
-            self._stop = "exhausted"
+        if (blank := self._next_in_time(number, known)) is None:
             return False
-        key = problem.space.encode(params).tobytes()
-        start = problem.first_candidates.starts.get(key, Start(params))
-        blank = Candidate(number, known, params, (), None, start.is_untouched, start.overrides)
         # The summary measures the gain from the estimator's own settings, so those never race.
-        races = problem.race and not start.is_own and self._window.rivals(number) > 1
+        is_own = problem.start_at(blank.params).is_own
+        races = problem.race and not is_own and self._window.rivals(number) > 1
         folds = stages(number, self._sizes) if races else [list(range(self._sizes.shape[1]))]
         members = [
             n for n in self._window.batch(number) if n < problem.n_iter and n not in standings
@@ -120,6 +121,19 @@ class Loop:
         )
         self._blanks[number], self._next = blank, number + 1
         return True
+
+    def _next_in_time(self, number: int, known: int) -> Candidate | None:
+        """The first proposal that the budget admits. With none, the search stops."""
+        budget, under_way = self._scheduler.budget, list(self._blanks.values())
+        others = [(self._blanks.get(n) or self._standings[n]).params for n in range(known, number)]
+        for _ in range(_PROPOSALS):
+            if (params := self._proposals.next(known, others)) is None:
+                break
+            if budget.admits(blank := self._problem.blank(number, known, params), under_way):
+                return blank
+            self._has_passed_over = True
+        self._stop = budget.argument if self._has_passed_over else "exhausted"
+        return None
 
     def _lacks_patience(self, number: int) -> bool:
         """Whether it would be one too many if none of those under way beat the best score."""

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from .. import budget
 from ..candidates import Candidate, Fold
 from ..ensemble.assembly import assemble
-from ..ensemble.leader_predictions import LeaderPredictions, NoEnsemble
+from ..ensemble.leader_predictions import Ensemble, LeaderPredictions, NoEnsemble
 from ..fitting.fold import Job
 from ..problem import Problem
 from ..result import FinalModel
@@ -33,37 +33,44 @@ class Refit:
 
     def final_model(self, best: Candidate, leaders: LeaderPredictions | None) -> FinalModel:
         problem, fitted = self._problem, dict[int, Any]()
-        start, alone = time.perf_counter(), None
+        start, alone = budget.now(), None
         if leaders is not None:
             try:
-                ensemble = leaders.choose(problem.prediction_scorer, problem.context.splits)
-                start, standings = time.perf_counter(), leaders.standings
+                ensemble = self._ensemble(best, leaders)
+                start, standings = budget.now(), leaders.standings
                 fitted = self._models([standings[number] for number in ensemble.numbers])
+                ensemble = leaders.reduced(ensemble, fitted.keys())
                 named = {
                     f"candidate_{standings.numbers.index(n)}": fitted[n] for n in ensemble.numbers
                 }
                 model = assemble(named, ensemble, problem.context)
-                return FinalModel(model, ensemble, time.perf_counter() - start)
+                return FinalModel(model, ensemble, budget.now() - start)
             except Exception as error:
-                why = error if isinstance(error, NoEnsemble) else f"a member has raised {error!r}"
-                self.warnings.append(
-                    "ensemble_size: the search predicts with its best candidate alone, "
-                    f"since {why}."
+                self._note_no_ensemble(
+                    error if isinstance(error, NoEnsemble) else f"a member has raised {error!r}"
                 )
                 alone = leaders.best_alone
         if best.number not in fitted:
             fitted = self._models([best])
-        return FinalModel(fitted[best.number], alone, time.perf_counter() - start)
+        return FinalModel(fitted[best.number], alone, budget.now() - start)
+
+    def _ensemble(self, best: Candidate, leaders: LeaderPredictions) -> Ensemble:
+        return leaders.choose(self._problem.prediction_scorer, self._problem.context.splits)
+
+    def _note_no_ensemble(self, why: object) -> None:
+        self.warnings.append(
+            f"ensemble_size: the search predicts with its best candidate alone, since {why}."
+        )
 
     def _models(self, candidates: Sequence[Candidate]) -> dict[int, Any]:
         problem, fits, error = self._problem, None, None
         if problem.refit_all_rows:
             try:
-                jobs = fixed_jobs(problem, candidates, partial(self._fit, root=Task()))
-                fits = jobs and self._fit_once(jobs)
+                jobs = fixed_jobs(problem, candidates, partial(self._fit, is_seen=False))
+                fits = jobs and self._fit(jobs)
             except Exception as raised:  # as from a list with a learning rate for each round
                 error = raised
-        fits = fits or self._fit_once(list(map(problem.job, candidates)))
+        fits = fits or self._fit(list(map(problem.job, candidates)))
         if error is not None:
             self.warnings.append(
                 "refit_all_rows: the refit has set validation rows aside and stopped early, since "
@@ -71,21 +78,26 @@ class Refit:
             )
         return {number: fit.model.value for number, fit in fits.items()}
 
-    def _fit_once(self, jobs: Sequence[Job]) -> dict[int, Fold]:
-        """Callbacks expect one refit, so they do not see another attempt."""
-        root, self._root = self._root, Task()
-        return self._fit(jobs, root)
-
-    def _fit(self, jobs: Sequence[Job], root: Task) -> dict[int, Fold]:
+    def _fit(self, jobs: Sequence[Job], is_seen: bool = True) -> dict[int, Fold]:
         """One model is fitted in this process, and several side by side, with shared steps."""
-        options, name = self._problem.workers, "refit-member"
-        running: AbstractContextManager[Task] = nullcontext(root)
+        options = self._problem.workers
         if len(jobs) == 1 or options.fit_timeout is not None:  # joblib's workers would stay behind
             options = replace(options, n_jobs=1, count=1, fit_timeout=None)
         if len(jobs) == 1:
-            jobs, name = [replace(jobs[0], tuned=None)], "refit-with-best-params"
-        else:
-            running = root.child("refit-ensemble", len(jobs), in_order=False).running()
-        with open_workers(self._problem.context, options, None) as workers, running as parent:
-            fits = [Evaluation(job, [[None]], partial(parent.child, name)) for job in jobs]
+            jobs = [replace(jobs[0], tuned=None)]
+        with (
+            open_workers(self._problem.context, options, None) as workers,
+            self._tasks(len(jobs)) if is_seen else nullcontext(Task) as new_task,
+        ):
+            fits = [Evaluation(job, [[None]], new_task) for job in jobs]
             return {e.job.number: e.folds[None] for e in self._new_scheduler(workers).score(fits)}
+
+    @contextmanager
+    def _tasks(self, count: int) -> Iterator[Callable[[], Task]]:
+        """What callbacks see of so many fits. They expect one refit, and see no other attempt."""
+        root, self._root = self._root, Task()
+        if count == 1:
+            yield partial(root.child, "refit-with-best-params")
+        else:
+            with root.child("refit-ensemble", count, in_order=False).running() as parent:
+                yield partial(parent.child, "refit-member")

@@ -30,7 +30,10 @@ def why_stale(problem: Problem, standings: Standings, scheduler: Scheduler) -> s
     stopping = problem.context.stopping
     if stopping and any(was_for_another_metric(q, stopping.metric) for q in scheduler.findings):
         return "its boosters stopped early by another metric than the one that is now optimised"
-    if not (leaders := standings.leaders()):
+    # Where the search has ended a booster, the score depends on the timing.
+    if not (
+        leaders := [c for c in standings.leaders() if not any(f.is_ended_early for f in c.fits)]
+    ):
         return None
     best = leaders[0]
     # Its worst fold is the least likely to have a perfect score, which would hide a change.
@@ -65,6 +68,8 @@ def _has_changed(old: float, refit: Callable[[int], Fold], metric: str, gap: flo
     margin, new = max(_SMALL * gap, _ROUNDING * abs(old)), []
     for count in range(_MOST_FITS):
         new.append((fit := refit(count)).score(metric))
+        if fit.is_ended_early:
+            return False
         spread = np.ptp(scores) if (scores := [s for s in new if math.isfinite(s)]) else 0.0
         if any(abs(old - score) <= margin + _RANGES * spread for score in scores):
             return False

@@ -7,8 +7,6 @@ from dataclasses import replace
 from functools import partial
 from itertools import islice
 
-import numpy as np
-
 from newuoa_tune.space.warnings import warn
 
 from ..budget import Budget
@@ -16,19 +14,19 @@ from ..candidates import DEATH, Candidate, take_predictions
 from ..checkpoint.state import SearchState
 from ..early_stopping.booster_fit import falls_back
 from ..ensemble.leader_predictions import LeaderPredictions
-from ..estimators import unfitted_copy
 from ..problem import Problem
 from ..report import failures
-from ..report.gain import fold_overlap
 from ..report.progress import progress_bar
 from ..report.untried import untried_points
 from ..result import Result
 from ..steering.standings import Standings
 from ..tasks import FOLD_TASK, Task
 from ..workers.choice import open_workers
+from ..workers.pool import Workers
 from . import table
 from .loop import Loop
 from .refit import Refit
+from .results import result_of
 from .resuming import why_stale
 from .scheduler import Evaluation, Scheduler
 
@@ -39,7 +37,7 @@ class Run:
     """However it ends, `result` holds all that it has found; None if no candidate finished."""
 
     def __init__(self, problem: Problem, state: SearchState, budget: Budget) -> None:
-        self._problem, self._budget = problem, budget
+        self.problem, self._budget = problem, budget
         self._state, self._folds = state, [list(range(len(state.splits)))]
         self._standings = Standings(
             len(state.splits), problem.metrics.names, problem.metrics.choose
@@ -49,7 +47,6 @@ class Run:
                 self._standings.add(candidate)
         fits = (fold for c in (state.baseline, *state.candidates) if c for fold in c.fits)
         self._findings = dict(finding for fold in fits for finding in fold.findings)
-        self._new_scheduler = partial(Scheduler, budget=budget, findings=self._findings)
         self._leader_predictions = None
         if (size := problem.ensemble_size) > 1:
             self._leader_predictions = LeaderPredictions(size, self._standings, problem.family_of)
@@ -57,14 +54,16 @@ class Run:
         self.result: Result | None = None
 
     def run(self, root: Task) -> None:
-        problem, standings = self._problem, self._standings
+        problem, standings = self.problem, self._standings
         try:
             self._score_candidates(root)
         except BaseException as error:
             self.stop_reason = "error" if isinstance(error, Exception) else "interrupted"
             raise
         finally:
-            self.result = result = _result(problem, standings, self._state, self.stop_reason)
+            result = result_of(problem, standings, self._state, self.stop_reason)
+            times = {"time_limit": self._budget.seconds, "search_time": self._budget.elapsed}
+            self.result = result = result and replace(result, **times)  # type: ignore[arg-type]
         failures.require_a_fit(standings, problem.checkpoint)
         failures.warn_of_failures(standings)
         assert result is not None
@@ -73,21 +72,33 @@ class Run:
         if callable(problem.refit):
             result = replace(result, picked=table.picked_row(dict(result.table), problem.refit))
             self.result = result
+        self.result = result = self._with_winner(result)
         if (row := result.best if result.picked is None else result.picked) is None:
             return
         if problem.refit:
-            refit = Refit(problem, self._new_scheduler, root)
+            refit = self._new_refit(root)
             final = refit.final_model(standings.candidates[row], self._leader_predictions)
             if (ensemble := final.ensemble) is not None:
                 rows = map(standings.numbers.index, ensemble.numbers)
                 members = dict(zip(rows, ensemble.weights.tolist(), strict=True))
                 result = replace(result, members=members, ensemble_score=ensemble.score)
-            self.result = replace(result, final=final)
+            seconds = self._budget.elapsed - result.search_time
+            self.result = replace(result, final=final, refit_time=seconds)
             for message in refit.warnings:
                 warn(message)
 
+    def _new_scheduler(self, workers: Workers) -> Scheduler:
+        return Scheduler(workers, self._budget, self._findings)
+
+    def _with_winner(self, result: Result) -> Result:
+        """The result with the candidate to refit as its best."""
+        return result
+
+    def _new_refit(self, root: Task) -> Refit:
+        return Refit(self.problem, self._new_scheduler, root)
+
     def _score_candidates(self, root: Task) -> None:
-        problem, state, standings = self._problem, self._state, self._standings
+        problem, state, standings = self.problem, self._state, self._standings
         bar = progress_bar(problem.context.verbose, problem.n_iter, len(standings), self._budget)
         with (
             open_workers(problem.context, problem.workers, self._suspects()) as workers,
@@ -105,7 +116,7 @@ class Run:
 
     def _suspects(self) -> Container[int] | None:
         """The candidates that may have killed an earlier run, and so may kill this one."""
-        problem, state = self._problem, self._state
+        problem, state = self.problem, self._state
         causes = (fold.failure for candidate in state.candidates for fold in candidate.fits)
         if any(cause and cause.kind == DEATH for cause in causes):
             return range(_BASELINE.number, problem.n_iter)
@@ -118,7 +129,7 @@ class Run:
 
     def _check_restored_scores(self, scheduler: Scheduler) -> None:
         if (state := self._state).version > 3 and state.stale is None:
-            reason = why_stale(self._problem, self._standings, scheduler)
+            reason = why_stale(self.problem, self._standings, scheduler)
             state.stale = reason and _stale(reason)
         if state.stale:
             warn(state.stale)
@@ -132,7 +143,7 @@ class Run:
     def _score_baseline(self, scheduler: Scheduler, root: Task) -> Candidate:
         """Fit the estimator as it is, apart from the candidates."""
         with root.child("baseline", len(self._folds[0]), in_order=False).running() as task:
-            job, new_task = self._problem.job(_BASELINE), partial(task.child, FOLD_TASK)
+            job, new_task = self.problem.job(_BASELINE), partial(task.child, FOLD_TASK)
             (ended,) = scheduler.score([Evaluation(job, self._folds, new_task)])
         folds = take_predictions(list(map(ended.folds.get, self._folds[0])))[0]
         self._state.save_baseline(baseline := replace(_BASELINE, folds=folds))
@@ -143,7 +154,7 @@ class Run:
         again = []
         for candidate in leaders.lacking():
             if (predictions := self._state.predictions(candidate.number)) is None:
-                again.append(Evaluation(self._problem.job(candidate), self._folds))
+                again.append(Evaluation(self.problem.job(candidate), self._folds))
             else:
                 leaders.offer(candidate.number, predictions)
         if again:
@@ -161,62 +172,4 @@ def _stale(reason: str) -> str:
     return (
         f"The checkpoint has stale scores, which do not compare with new ones: {reason}. If your "
         "code, its inputs or a library has changed, undo that, or start again with another path."
-    )
-
-
-def _result(
-    problem: Problem, standings: Standings, state: SearchState, stop_reason: str
-) -> Result | None:
-    """All that needs no further fit and none of the user's code."""
-    if not (candidates := standings.candidates):
-        return None
-    context, first, baseline = problem.context, problem.first_candidates, standings.baseline
-    sides = ["test", "train"] if context.return_train_score else ["test"]
-    settings = list(map(problem.setting_of, candidates))
-    results = table.tabulate(
-        standings, settings, sides, problem.error_score, problem.race, problem.shows_rounds
-    )
-    points = np.array([problem.space.encode(candidate.params) for candidate in candidates])
-    own = [row for row, c in enumerate(candidates) if c.is_untouched]
-    own += [
-        row for row, p in enumerate(points) if (s := first.starts.get(p.tobytes())) and s.is_own
-    ]
-    if not any(start.is_own for start in first.starts.values()):
-        own += [len(first.starts)] * (len(first.starts) < len(candidates))  # the space's middle
-    branches = list(map(problem.space.branch_at, points))
-    families = []
-    for label, subspaces in first.families if len(first.families) > 1 else ():
-        rows = [row for row, branch in enumerate(branches) if branch in subspaces]
-        families.append((label, next((row for row in own if row in rows), None), rows))
-    tried = {point.tobytes(): c.overrides for point, c in zip(points, candidates, strict=True)}
-    untried = [
-        written
-        for written, start in first.given
-        if start is None
-        or tried.get(problem.space.encode(start.params).tobytes()) != start.overrides
-    ]
-    is_open = callable(problem.refit) or (not problem.refit and standings.metrics)
-    has_best = not is_open and any(candidate.n_fitted for candidate in candidates)
-    return Result(
-        estimator=unfitted_copy(context.estimator),
-        space=problem.space.as_dicts(),
-        table=results,
-        points=points,
-        losses=np.array([standings.loss(candidate) for candidate in candidates]),
-        metric=standings.metric,
-        metric_name=problem.metrics.label,
-        is_multimetric=bool(standings.metrics),
-        caveats=[*problem.caveats, *filter(None, [state.stale])],
-        overlap=fold_overlap(context.splits),
-        shape=problem.shape,
-        counted=standings.counted,
-        failures=[failure and (*failure,) for failure in map(standings.failure, candidates)],
-        own=next(iter(own), None),
-        families=families,
-        untried=unfitted_copy(untried),
-        baseline=baseline.scores(standings.metric) if baseline else None,
-        baseline_score=standings.mean(baseline) if baseline else None,
-        stop_reason=stop_reason,
-        best=table.best_row(results, standings) if has_best else None,
-        saved_time=sum(fold.saved_time for candidate in candidates for fold in candidate.fits),
     )

@@ -100,8 +100,10 @@ class Scheduler:
                 self._submit(self.under_way[number], index)
 
     def _submit(self, evaluation: Evaluation, index: int) -> None:
+        job = evaluation.job
         job = replace(
-            evaluation.job,
+            job,
+            limit=job.limit or self.budget.limit(job.number, index),
             fold=index,
             timeout=self.budget.timeout(index),
             threads=self._threads,

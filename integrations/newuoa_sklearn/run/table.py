@@ -40,6 +40,10 @@ def tabulate(
         results[f"mean_{name}"], results[f"std_{name}"] = _moments(times, ran)
     if shows_rounds and np.isfinite(rounds := np.array([c.mean_rounds for c in candidates])).any():
         results["mean_best_rounds"] = rounds
+    if any(fold.training for candidate in candidates for fold in candidate.fits):
+        results["ended_early"] = np.array(
+            [any(f.is_ended_early for f in c.fits) for c in candidates]
+        )
     results |= _parameter_columns(settings)
     for metric in standings.metrics or ["score"]:
         for side in sides:

@@ -31,7 +31,7 @@ def _bags(s: LocatedModel) -> bool:
 
 
 def _counts_rounds(s: LocatedModel) -> bool:
-    return not s.stops_early
+    return not (s.stops_early or s.is_screened)
 
 
 def _has_categories(s: LocatedModel) -> bool:
@@ -45,12 +45,17 @@ def _makes_bins(s: LocatedModel) -> bool:
     return is_binned and is_on_cpu and s.most_values > _FEWEST_BINS
 
 
-def _bins(usual: int, most: int) -> Callable[[LocatedModel], Integer]:
-    """More than the usual number need a column with that many values, and rows to fill them."""
+def _bins(usual: int, most: int) -> Callable[[LocatedModel], Any]:
+    """More than the usual number need a column with that many values, and rows to fill them.
 
-    def values(s: LocatedModel) -> Integer:
-        high = min(s.rows // _ROWS_PER_BIN, most) if s.most_values > usual else 0
-        return Integer(_FEWEST_BINS, max(high, usual), log=True)
+    Screening takes only a few numbers, so that the rows are binned only a few times.
+    """
+
+    def values(s: LocatedModel) -> Any:
+        high = max(min(s.rows // _ROWS_PER_BIN, most) if s.most_values > usual else 0, usual)
+        if s.is_screened:
+            return sorted({usual // 4, usual, min(4 * usual + 3, high), high})
+        return Integer(_FEWEST_BINS, high, log=True)
 
     return values
 
@@ -69,7 +74,7 @@ def _counts(low: int, high: int) -> Integer:
     return Integer(low, high, log=True)
 
 
-_RATE = log_range(0.01, 0.3)
+_RATE = ReadyRange("learning_rate", log_range(0.01, 0.3), lambda s: not s.is_screened)
 _ROUNDS = _counts(30, 400)
 _ROW_SHARE, _COLUMN_SHARE = Real(0.5, 1), Real(0.3, 1)
 _XGBOOST_TREES = [
@@ -92,8 +97,10 @@ BOOSTER_FAMILIES = [
         "sklearn",
         "HistGradientBoostingClassifier HistGradientBoostingRegressor",
         [
-            ReadyRange("learning_rate", _RATE),
-            ReadyRange("max_iter", _ROUNDS, lambda s: s["early_stopping"] is not True),
+            _RATE,
+            ReadyRange(
+                "max_iter", _ROUNDS, lambda s: s["early_stopping"] is not True and not s.is_screened
+            ),
             ReadyRange("max_leaf_nodes", _counts(3, 1024), _is_large),
             ReadyRange("max_leaf_nodes", count_range(3, 256, 8)),
             ReadyRange("min_samples_leaf", count_range(2, 100, 6)),
@@ -108,7 +115,7 @@ BOOSTER_FAMILIES = [
         "sklearn",
         "GradientBoostingClassifier GradientBoostingRegressor",
         [
-            ReadyRange("learning_rate", _RATE),
+            _RATE,
             ReadyRange("n_estimators", _ROUNDS, lambda s: s["n_iter_no_change"] is None),
             ReadyRange("max_depth", Integer(1, 8)),
             ReadyRange("min_samples_leaf", count_range(1, 100, 10)),
@@ -123,7 +130,7 @@ BOOSTER_FAMILIES = [
         "lightgbm",
         "LGBMClassifier LGBMRegressor",
         [
-            ReadyRange("learning_rate", _RATE),
+            _RATE,
             ReadyRange("n_estimators", _ROUNDS, _counts_rounds),
             ReadyRange("num_leaves", _counts(3, 1024), _is_large),
             ReadyRange("num_leaves", count_range(3, 256, 8)),
@@ -148,7 +155,7 @@ BOOSTER_FAMILIES = [
         "xgboost",
         "XGBClassifier XGBRegressor",
         [
-            ReadyRange("learning_rate", _RATE),
+            _RATE,
             ReadyRange("n_estimators", _ROUNDS, _counts_rounds),
             *_XGBOOST_TREES,
             _unless_set("max_bin", _bins(256, 2048), _makes_bins),
@@ -161,7 +168,7 @@ BOOSTER_FAMILIES = [
         "catboost",
         "CatBoostClassifier CatBoostRegressor",
         [
-            ReadyRange("learning_rate", _RATE),
+            _RATE,
             ReadyRange("iterations", _counts(100, 1000), _counts_rounds),
             ReadyRange("depth", Integer(3, 10), _is_large),
             ReadyRange("depth", Integer(3, 8)),

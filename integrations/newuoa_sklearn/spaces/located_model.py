@@ -20,8 +20,10 @@ from newuoa_tune.space.space import Params
 
 from ..boosters import adapter_of
 from ..copies import private_copy
+from ..early_stopping.screening import screening_trainer
 from ..estimators import (
     configured,
+    is_pipeline,
     parts_with_steps,
     path_of,
     settings_of,
@@ -51,6 +53,8 @@ class LocatedModel:
     """The transformers that X passes through first."""
     wrappers: tuple[Any, ...] = ()
     """The estimators around it, which y passes through first."""
+    screens: bool = False
+    """Whether the search chooses the learning rate and the rounds of boosters itself."""
 
     def __getitem__(self, name: str) -> Any:
         return self.settings.get(self.name_in_use(name))
@@ -112,6 +116,11 @@ class LocatedModel:
     def stops_early(self) -> bool:
         adapter = adapter_of(self.model)
         return bool(adapter and adapter.stops_early(self.model, unprefixed(self.fit_params)))
+
+    @property
+    def is_screened(self) -> bool:
+        is_last = self.screens and all(map(is_pipeline, self.wrappers))
+        return is_last and screening_trainer(self.model, self.fit_params) is not None
 
     @cached_property
     def mean_weight(self) -> float:

@@ -18,7 +18,8 @@ from newuoa_tune.space.parsing import parse_space
 from newuoa_tune.space.space import Params, Space
 
 from ..digests.version3 import exact_digest
-from ..estimators import configured, is_estimator, last_step
+from ..early_stopping.screening import rate_and_rounds, screening_trainer
+from ..estimators import configured, is_estimator, last_step, predictors
 from .located_model import LocatedModel
 from .ready import has_known_model, reaching, ready_made
 
@@ -47,6 +48,25 @@ class SearchedSpace:
         self.space = read_space(ready_made(root, recorded) if self.is_auto else written)
         self._ready_names: dict[int, set[str]] = {}
         self._located: dict[int, LocatedModel] = {}
+        if root.screens and not self.is_auto:
+            self._take_ranges_for_screening(SearchedSpace(written, replace(root, screens=False)))
+
+    def _take_ranges_for_screening(self, plain: SearchedSpace) -> None:
+        """They take the place of the ready-made ranges that `default_space` has given."""
+        subspaces = self.subspaces
+        for index, subspace in enumerate(subspaces):
+            if self.left_to_screening(index) and (names := plain.ready_names(index)):
+                ready = ready_made(self.located(index))
+                kept = (name for name in subspace if name in ready or name not in names)
+                subspaces[index] = {n: ready[n] if n in names else subspace[n] for n in kept}
+                self.space = read_space(subspaces if self.space.has_branches else subspaces[0])
+
+    def left_to_screening(self, index: int) -> set[str]:
+        """The names of the learning rate and the rounds, if the sub-space's model is screened."""
+        model, root = self.located(index).model, self.root
+        trainer = screening_trainer(last_step(model), root.fit_params) if root.screens else None
+        prefix = list(predictors(model))[-1][0]
+        return {prefix + name for name in rate_and_rounds(trainer)} if trainer else set()
 
     @property
     def subspaces(self) -> list[Params]:

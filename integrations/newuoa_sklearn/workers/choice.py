@@ -29,6 +29,10 @@ class WorkerOptions:
     capacity: int
     """How many are handed to joblib at once."""
     fit_timeout: float | None
+    cores: int | None = None
+    """How many each fit is given, if the search shares them out."""
+    prefer: str | None = None
+    """joblib's hint of that name."""
 
 
 def worker_options(
@@ -74,7 +78,7 @@ def open_workers(
     context: FitContext, options: WorkerOptions, suspects: Container[int] | None
 ) -> Workers:
     """`suspects` are the numbers of the candidates that may have killed an earlier run."""
-    backend, count = Backend(options.n_jobs), options.count
+    backend, count = Backend(options.n_jobs, options.prefer), options.count
     if options.fit_timeout is not None:
         return Workers(IsolatedRunner(context, backend, count), context)
     if backend.is_dask and options.n_jobs != 1:  # even with one worker left

@@ -1,0 +1,76 @@
+"""scikit-learn's histogram boosting, which has no callbacks.
+
+A subclass takes their place. It overrides `_should_stop` and `_bin_data`, and reads `_bin_mapper`
+and `_predictors`. The tests of boosters within a time budget would show that one of them has gone.
+"""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from newuoa_tune.space.space import Params
+
+from .binned import Binned, hooked
+from .monitor import RoundMonitor
+from .trainer import Rows, ScikitTrainer
+
+
+class HistogramTrainer(ScikitTrainer):
+    growth = (
+        *("learning_rate", "max_iter", "n_iter_no_change", "max_leaf_nodes", "max_depth"),
+        *("min_samples_leaf", "l2_regularization", "max_features"),
+    )
+    binning = ("max_bins",)
+
+    def __init__(self) -> None:
+        super().__init__("early_stopping", False, "max_iter", "n_iter_")
+
+    def can_be_screened(self, model: Any) -> bool:
+        return True
+
+    def stopping_params(self, model: Any, patience: int) -> Params:
+        share = model.validation_fraction or 0.1
+        return {"early_stopping": True, "n_iter_no_change": patience, "validation_fraction": share}
+
+    def validated(
+        self, model: Any, training: Rows, validation: Rows, metric: str | None
+    ) -> tuple[Params, Params]:
+        """It stops on its own loss. Before scikit-learn 1.7, it does so on rows of its own."""
+        if "X_val" not in inspect.signature(model.fit).parameters:
+            return training.arguments, {}
+        X, y, held = validation
+        more = {"X_val": X, "y_val": y, "sample_weight_val": held.get("sample_weight")}
+        return training.arguments | more, {}
+
+    def fit_monitored(
+        self, model: Any, rows: Rows, monitor: RoundMonitor, binned: Binned | None
+    ) -> None:
+        switch = model.early_stopping
+        stops = np.shape(rows.y)[0] > 10_000 if switch == "auto" else bool(switch)
+
+        def should_stop(inherited: Callable[..., bool], scores: list[float]) -> bool:
+            is_ended = len(scores) > 1 and monitor.should_stop(-scores[-1] if stops else None)
+            return is_ended or (stops and inherited(scores))
+
+        def bin_data(inherited: Callable[..., Any], *args: Any, is_training_data: bool) -> Any:
+            # Without a seed, the rows that it sets aside itself differ from fit to fit.
+            if binned is None or "X_val" not in rows.arguments:
+                return inherited(*args, is_training_data=is_training_data)
+            if (part := "training" if is_training_data else "validation") not in binned:
+                binned[part] = inherited(*args, is_training_data=is_training_data)
+            model._bin_mapper = binned.setdefault("mapper", model._bin_mapper)
+            return binned[part]
+
+        # It asks whether to stop only if it follows some loss, if only that of the training rows.
+        asking = {"early_stopping": True, "validation_fraction": None, "scoring": "loss"}
+        with (
+            self.passing(model, {} if stops else asking),
+            hooked(model, _should_stop=should_stop, _bin_data=bin_data) as twin,
+        ):
+            twin.fit(rows.X, rows.y, **rows.arguments)
+        if monitor.keeps_best_round and len(model.validation_score_) > 1:
+            del model._predictors[1 + int(np.argmax(model.validation_score_[1:])) :]

@@ -1,0 +1,79 @@
+"""Screen a booster: score it at a high learning rate, for as many rounds as the test rows reward.
+
+Settings rank much the same at any rate, and a fit at ten times the rate takes a tenth of the time.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+from sklearn.base import is_classifier, is_regressor
+
+from newuoa_tune.space.dimensions import is_number
+from newuoa_tune.space.space import Params
+
+from ..boosters import Trainer, adapter_of, trainer_of
+from ..boosters.trainer import VALIDATION_ROWS
+from ..estimators import last_step, predictors, unprefixed
+
+FIRST_RATE = 0.2
+MOST_ROUNDS = 20_000
+_PATIENCE_TIMES_RATE = 2
+_LEAST_PATIENCE, _MOST_PATIENCE = 10, 200
+
+
+class Screened(NamedTuple):
+    """How a candidate's booster is screened."""
+
+    prefix: str
+    """That of its parameters."""
+    params: Params
+    """What it is set to, beside the candidate's own setting."""
+    rate: float
+    rate_name: str | None
+    """None if the candidate has its own learning rate, which then holds for the final model too."""
+    patience: int
+    has_usual_loss: bool
+    """Whether its validation loss means what that of the family's other candidates does."""
+
+
+def screening_trainer(booster: Any, arguments: Params) -> Trainer | None:
+    """None unless it is a booster whose rounds the search may choose, given these of `fit`."""
+    trainer, adapter = trainer_of(booster), adapter_of(booster)
+    if trainer is None or not (is_classifier(booster) or is_regressor(booster)):
+        return None
+    own = {adapter.start, adapter.offset, *adapter.validation_data} if adapter else set()
+    given = unprefixed(booster.get_params() | arguments)
+    is_free = trainer.can_be_screened(booster) and given.keys().isdisjoint(own | VALIDATION_ROWS)
+    return trainer if is_free else None
+
+
+def rate_and_rounds(trainer: Trainer) -> set[str]:
+    """All the names of the two parameters that screening sets."""
+    return trainer.aliases_of("learning_rate", trainer.rounds_parameter)
+
+
+def screened(model: Any, setting: Params, arguments: Params, rate: float) -> Screened | None:
+    """For a model that has been given a candidate's `setting`. None if that names the rounds."""
+    if (trainer := screening_trainer(booster := last_step(model), arguments)) is None:
+        return None
+    prefix = list(predictors(model))[-1][0]
+    own = {n.removeprefix(prefix): v for n, v in setting.items() if n.startswith(prefix)}
+    if own.keys() & trainer.aliases_of(trainer.rounds_parameter):
+        return None
+    params: Params = {trainer.name_to_set(booster, trainer.rounds_parameter): MOST_ROUNDS}
+    rate_name = trainer.name_to_set(booster, "learning_rate")
+    if is_own_rate := is_number(own.get(rate_name)) and own[rate_name] > 0:
+        rate = own[rate_name]
+    else:
+        params[rate_name] = rate
+    patience = min(max(round(_PATIENCE_TIMES_RATE / rate), _LEAST_PATIENCE), _MOST_PATIENCE)
+    params |= trainer.stopping_params(booster, patience)
+    return Screened(
+        prefix,
+        {prefix + name: value for name, value in params.items()},
+        rate,
+        None if is_own_rate else prefix + rate_name,
+        patience,
+        own.keys() <= trainer.aliases_of(*trainer.growth, *trainer.binning),
+    )

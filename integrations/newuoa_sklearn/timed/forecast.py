@@ -1,0 +1,143 @@
+"""Predict the time of a fit from the fits so far."""
+
+from __future__ import annotations
+
+import math
+from statistics import fmean
+from typing import NamedTuple
+
+import numpy as np
+
+from newuoa_tune.space.dimensions import Array
+
+from ..candidates import OUT_OF_TIME, TRAILED, Candidate, row_numbers
+from ..early_stopping.screening import MOST_ROUNDS, Screened
+from ..estimators import configured
+from ..host import count_rows
+from ..problem import Problem
+from ..spaces.costs import estimated_cost
+from ..steering.standings import Standings
+from .growth import seconds_at
+from .pilot import Timing, Validation
+
+LOWEST_RATE, HIGHEST_RATE = 0.01, 0.4
+# The best number of rounds grows with these powers of the rows, and of one over the learning rate.
+_ROUNDS_BY_ROWS, _ROUNDS_BY_RATE = 0.5, 1.1
+_UNFINISHED = {TRAILED: 1.2, OUT_OF_TIME: 1.5}  # times the rounds that such a fit had made
+_REMEMBERED = 60  # candidates of a family
+# Deviations of the logarithm of a time: over the whole range of one parameter, and by chance.
+_EFFECT, _CHANCE = 1.5, 0.25
+
+
+class FinalCost(NamedTuple):
+    """The seconds of a candidate's fit on all rows."""
+
+    steps: float
+    """A pipeline's steps that the members of an ensemble share."""
+    fixed: float
+    screened: Screened | None = None
+    best_rounds: float = 0.0
+    """At the rate of its screening."""
+    each_round: float = 0.0
+
+    @property
+    def has_free_rate(self) -> bool:
+        return bool(self.screened and self.screened.rate_name)
+
+    def rounds(self, rate: float) -> int:
+        """`rate` counts only for a booster whose rate the search chooses."""
+        lower = self.screened.rate / rate if self.screened and self.has_free_rate else 1
+        return min(math.ceil(self.best_rounds * lower**_ROUNDS_BY_RATE), MOST_ROUNDS)
+
+    def seconds(self, rate: float) -> float:
+        """Without the `steps`."""
+        return self.fixed + self.each_round * self.rounds(rate)
+
+
+class _Seen(NamedTuple):
+    family: str
+    point: Array
+    log_cost: float
+    """By the formula of its family, or 0."""
+    screened: Screened | None
+
+
+class Forecast:
+    def __init__(self, problem: Problem, validation: Validation, standings: Standings) -> None:
+        self._problem, self._timings, self._standings = problem, validation.timings, standings
+        self.all_rows = count_rows(problem.context.X)
+        self.rows = round(fmean(len(row_numbers(train)) for train, _ in validation.splits))
+        """Those that a candidate is trained on."""
+        self._seen: dict[tuple[int, bytes], _Seen] = {}
+
+    def _of(self, candidate: Candidate) -> _Seen:
+        problem, point = self._problem, self._problem.space.encode(candidate.params)
+        if (key := (candidate.number, point.tobytes())) not in self._seen:
+            screened, cost = problem.screened(candidate), 1.0
+            if screened is None:
+                model = configured(problem.context.estimator, problem.setting_of(candidate))
+                cost = estimated_cost(model, problem.shape, problem.context.arguments.fit)
+            family = problem.family_label(candidate)
+            self._seen[key] = _Seen(family, np.nan_to_num(point, nan=0.5), math.log(cost), screened)
+        return self._seen[key]
+
+    def screened(self, candidate: Candidate) -> Screened | None:
+        return self._of(candidate).screened
+
+    def relatives(self, candidate: Candidate) -> list[Candidate]:
+        """The latest candidates of its family that could be fitted."""
+        family, latest = self._of(candidate).family, self._standings.candidates[-4 * _REMEMBERED :]
+        return [c for c in latest if c.n_fitted and self._of(c).family == family][-_REMEMBERED:]
+
+    def fold_seconds(self, candidate: Candidate) -> tuple[float, float]:
+        """What one fit and its scoring are expected to take, and what they seldom exceed.
+
+        The logarithm of the time is taken to be linear in the coordinates of the setting.
+        """
+        if not (known := self.relatives(candidate)):
+            timings = self._timings.get(self._of(candidate).family)
+            each = [(t.rows, t.fit + t.steps + t.score) for t in timings or ()]
+            seconds = seconds_at(each, self.rows) if each else 0.0
+            return seconds, 1.5 * seconds
+        *others, own = seen = [self._of(c) for c in (*known, candidate)]
+        times = [fmean(f.own_time + f.score_time for f in c.fits if f.fitted) for c in known]
+        logs = np.log(np.maximum(times, 1e-4)) - [other.log_cost for other in others]
+        points, space = np.array([each.point for each in seen]), self._problem.space
+        numbers, choices = points[:, space.numeric] - 0.5, points[:, space.nominal]
+        alike = numbers @ numbers.T + (choices[:, None] == choices).sum(axis=-1) / 2
+        kernel = 100 + _EFFECT**2 * alike + _CHANCE**2 * np.eye(len(seen))
+        weights = np.linalg.solve(kernel[:-1, :-1], kernel[:-1, -1])
+        mean = own.log_cost + logs.mean() + weights @ (logs - logs.mean())
+        deviation = math.sqrt(kernel[-1, -1] - weights @ kernel[:-1, -1])
+        return math.exp(mean), math.exp(mean + deviation)
+
+    def growth(self, candidate: Candidate, rows: int, part: str = "fit") -> float:
+        """By how much a fit on so many rows takes longer than one on a fold."""
+        timings = list(self._timings.get(self._of(candidate).family, ()))
+        firsts = (c for c in self._standings.candidates[:_REMEMBERED] if c.n_fitted)
+        first = next((c for c in firsts if self._of(c).family == self._of(candidate).family), None)
+        if first and timings and self.rows >= 2 * timings[-1].rows and first.is_untouched:
+            timings.append(Timing(self.rows, first.fits[0].own_time, first.fits[0].shared_time, 0))
+        each = [(timing.rows, getattr(timing, part)) for timing in timings] or [(1, 1.0)]
+        # Large tables also miss the processor's caches more often.
+        return seconds_at(each, rows) / seconds_at(each, self.rows) * (rows / self.rows) ** 0.05
+
+    def final(self, candidate: Candidate, rows: int | None = None) -> FinalCost:
+        """For a candidate that has a score. By default, on all rows."""
+        rows, fits = rows or self.all_rows, [fold for fold in candidate.fits if fold.fitted]
+        steps = fmean(f.shared_time for f in fits) * self.growth(candidate, rows, "steps")
+        own, trainings = fmean(f.own_time for f in fits), [f.training for f in fits if f.training]
+        if (screened := self.screened(candidate)) is None or math.isnan(candidate.mean_rounds):
+            return FinalCost(steps, own * self.growth(candidate, rows))
+        more, best_rounds = rows / self.rows, candidate.mean_rounds
+        if not trainings:  # a subclass has kept the callback from it
+            each_round = own / (best_rounds + screened.patience) * more
+            return FinalCost(steps, 0, screened, best_rounds * more**_ROUNDS_BY_ROWS, each_round)
+        # Most fits have spared themselves the binning, which the final one cannot.
+        relatives = (f.training for c in self.relatives(candidate) for f in c.fits)
+        setup = max(t.setup_time for t in (*relatives, *trainings) if t)
+        fixed = max(own - fmean(t.setup_time + t.rounds_time for t in trainings), 0) + setup
+        each_round = sum(t.rounds_time for t in trainings) / sum(t.rounds for t in trainings)
+        best_rounds *= fmean(_UNFINISHED.get(t.ending, 1) for t in trainings)
+        best_rounds *= more**_ROUNDS_BY_ROWS
+        return FinalCost(steps, fixed * more, screened, best_rounds, each_round * more)

@@ -1,0 +1,220 @@
+"""Time the first candidates on growing samples of the rows, and choose how to score them all."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from newuoa_tune.space.dimensions import Indices
+
+from ..budget import Budget, TimeLimit
+from ..candidates import Candidate, Fold, Split, row_numbers
+from ..early_stopping.screening import FIRST_RATE
+from ..problem import Problem
+from ..run.scheduler import Evaluation, Scheduler
+from ..workers.choice import open_workers
+from .growth import most_rows, seconds_at
+from .splitting import FOLDS, sample_of
+
+_FIRST_ROWS = 1000
+_LEAST_TEST_ROWS = 500
+_STEP = 5  # the most by which the rows grow, from one sample to the next and to the screening
+_SCREENING = 0.55  # of the budget
+_STEPS = 0.15  # of the budget, for a pipeline's shared steps on all folds
+_FEWEST_CANDIDATES = 14  # rather than fewer, they get a sample of the rows
+_CANDIDATES = 40  # beyond these, each gets more folds or a lower learning rate
+_CANDIDATES_ON_FEW_ROWS, _FEW_ROWS = 20, 2000  # of which the folds test on no more
+_MANY_TEST_ROWS = 8000  # more folds than five add little to these
+_RACED = 0.5  # the share of its later folds that a candidate is fitted on
+_LADDER = [(1, 0.2), (3, 0.2), (3, 0.1), (5, 0.1), (5, 0.05), (10, 0.05), (25, 0.05)]
+"""Ever more careful ways to score a candidate: its folds, and the learning rate of a booster."""
+
+
+class Timing(NamedTuple):
+    """Of one fit on a sample."""
+
+    rows: int
+    fit: float
+    steps: float
+    """A pipeline's steps that candidates share."""
+    score: float
+
+
+@dataclass(frozen=True)
+class Validation:
+    """How the candidates are scored. A checkpoint keeps all but the `splits` as its plan."""
+
+    splits: Sequence[Split]
+    rate: float
+    timings: dict[str, list[Timing]]
+    """For each family by its label, on ever more rows."""
+    is_sample: bool = False
+    """Whether the one split leaves out some rows to save time."""
+
+
+class Pilot:
+    """`more_splits` gives so many splits. Without it, those of the problem are the user's."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        budget: Budget,
+        strata: Indices,
+        more_splits: Callable[[int], list[Split]] | None,
+    ) -> None:
+        self._problem, self._budget, self._strata = problem, budget, strata
+        self._more_splits = more_splits
+        self._train, self._test = map(row_numbers, problem.context.splits[0])
+        self._timings: dict[str, list[Timing]] = {}
+        self.split: Split | None = None
+        self.candidates: list[Candidate] = []
+        """One for each family, as fitted on the last `split`. Their folds hold their models."""
+        self.warning: str | None = None
+
+    def run(self) -> Validation:
+        total, rows = len(self._train), _FIRST_ROWS
+        while True:
+            self._fit(rows := total if rows > total / 2 else rows)
+            if rows == total or (self._timings and (rows := self._next_rows(rows)) == 0):
+                return self._choose()
+            rows *= 1 if self._timings else _STEP  # a fit may fail for lack of rows
+
+    def fit_of(self, candidate: Candidate) -> tuple[Split, Fold] | None:
+        """The split on which the pilot has last fitted a candidate, and the fit with its model."""
+        encode = self._problem.space.encode
+        for own in self.candidates if self.split else ():
+            if own.n_fitted and encode(own.params).tobytes() == encode(candidate.params).tobytes():
+                return self.split, own.fits[0]  # type: ignore[return-value]
+        return None
+
+    def _blanks(self) -> list[Candidate]:
+        problem, found = self._problem, dict[str, Candidate]()
+        starts = sorted(problem.first_candidates.starts.values(), key=lambda s: not s.is_own)
+        for params in [start.params for start in starts] or [problem.new_tuner().ask()]:
+            blank = problem.blank(len(found), 0, params)
+            found.setdefault(problem.family_label(blank), blank)
+        return list(found.values())
+
+    def _sample(self, rows: int) -> Split:
+        tested = len(self._test) if rows >= len(self._train) else max(rows // 2, _LEAST_TEST_ROWS)
+        return sample_of(self._train, rows, self._strata), sample_of(
+            self._test, tested, self._strata
+        )
+
+    def _fit(self, rows: int) -> None:
+        problem, self.split, self.candidates = self._problem, self._sample(rows), []
+        context = replace(problem.context, splits=[self.split])
+        with open_workers(context, replace(problem.workers, n_jobs=1, count=1), None) as workers:
+            scheduler = Scheduler(workers, self._budget, {})
+            for blank in self._blanks():
+                if any(c.n_fitted for c in self.candidates) and not self._budget.may_start():
+                    break
+                how = problem.screened(blank)
+                limit = TimeLimit(self._budget.seconds / 7, 2 * how.patience if how else 10)
+                job = replace(problem.job(blank), keeps_model=True, limit=limit)
+                (ended,) = scheduler.score([Evaluation(job, [[0]])])
+                self.candidates.append(replace(blank, folds=(fold := ended.folds[0],)))
+                if fold.fitted:
+                    timing = Timing(rows, fold.own_time, fold.shared_time, fold.score_time)
+                    self._timings.setdefault(problem.family_label(blank), []).append(timing)
+
+    def _seconds(self, rows: int, part: str = "fit") -> float:
+        """The families' mean. That of a fit includes its scoring."""
+        each = [
+            [(t.rows, t.steps if part == "steps" else t.fit + t.score) for t in timings]
+            for timings in self._timings.values()
+        ]
+        return sum(seconds_at(timings, rows) for timings in each) / len(each)
+
+    def _all_seconds(self, rows: int) -> float:
+        return self._seconds(rows) + self._seconds(rows, "steps")
+
+    def _next_rows(self, rows: int) -> int:
+        """0 if enough is known, or if there is no time to learn more."""
+        is_first = max(map(len, self._timings.values())) == 1
+        wanted = len(self._train) if self._more_splits is None else self._screening_rows()
+        if not is_first and wanted <= _STEP * rows:
+            return 0
+        left, count = self._budget.remaining, len(self._timings)
+        # An SVM's time grows with the square of its rows, which one timing does not show.
+        step = min(math.sqrt(0.1 * max(left, 0) / count / self._all_seconds(rows)), _STEP)
+        rows = min(
+            round(max(step if is_first else min(wanted / 4 / rows, _STEP), 2) * rows), 10**12
+        )
+        return rows if count * self._all_seconds(rows) < 0.35 * left else 0
+
+    def _screening_seconds(self) -> float:
+        return _SCREENING * self._budget.seconds * self._problem.workers.count
+
+    def _screening_rows(self) -> int:
+        """A sample is pointless where the time hardly depends on the rows."""
+        total, least = len(self._train), min(t[0].rows for t in self._timings.values())
+        candidates = _FEWEST_CANDIDATES * math.sqrt(len(self._timings))
+        shares = {
+            "fit": self._screening_seconds() / candidates,
+            "steps": _STEPS * self._budget.seconds,
+        }
+
+        def load(rows: int) -> float:
+            return max(
+                self._seconds(rows, part) / max(seconds, 1.5 * self._seconds(least, part))
+                for part, seconds in shares.items()
+            )
+
+        return total if load(total) < 1.3 else most_rows(load, 1, least, total)
+
+    def _choose(self) -> Validation:
+        splits, total = self._problem.context.splits, len(self._train)
+        if not self._timings:
+            more = self._more_splits and total < 5 * _FEW_ROWS
+            return Validation(self._more_splits(FOLDS) if more else splits, FIRST_RATE, {})  # type: ignore[misc]
+        if self._more_splits is None and (kept := self._own_splits()):
+            return kept
+        last, rows = max(t[-1].rows for t in self._timings.values()), self._screening_rows()
+        is_late = 3 * self._all_seconds(rows) > self._budget.remaining
+        if is_late or rows < min(1.5 * last, total):
+            assert self.split is not None
+            return Validation([self.split], FIRST_RATE, self._timings, last < total)
+        if rows < total or self._more_splits is None:
+            return Validation([self._sample(rows)], FIRST_RATE, self._timings, rows < total)
+        folds, rate = self._most_careful(_LADDER)
+        return Validation(self._more_splits(folds) if folds > 1 else splits, rate, self._timings)
+
+    def _own_splits(self) -> Validation | None:
+        """The user's splits are cut only if the first candidate could not be scored on them."""
+        splits, workers = self._problem.context.splits, self._problem.workers.count
+        each = [self._all_seconds(len(row_numbers(train))) for train, _ in splits]
+        if all(self._problem.screened(candidate) for candidate in self.candidates):
+            each = [seconds / 4 for seconds in each]  # their callbacks can end them
+        left = self._budget.remaining
+        left -= min(1.25 * max(each), left / 2)
+        count = sum(
+            max(sum(each[:k]) / workers, *each[:k]) <= left for k in range(1, len(each) + 1)
+        )
+        if count == len(splits):
+            ladder = [(count, rate) for rate in dict.fromkeys(rate for _, rate in _LADDER)]
+            return Validation(splits, self._most_careful(ladder)[1], self._timings)
+        what = f"the first {count} of them" if count else "the first, or a sample of its rows"
+        self.warning = (
+            f"time_budget={self._budget.seconds:g} is too short to score one candidate on all the "
+            f"splits of cv, so the search has used {what}. Raise time_budget, or use cv='auto'."
+        )
+        return Validation(splits[:count], FIRST_RATE, self._timings) if count else None
+
+    def _most_careful(self, ladder: Sequence[tuple[int, float]]) -> tuple[int, float]:
+        """The last rung that leaves time for enough candidates."""
+        rows, tested, chosen = len(self._train), len(self._test), ladder[0]
+        has_boosters = any(map(self._problem.screened, self.candidates))
+        steps = _STEPS * self._budget.seconds * self._problem.workers.count
+        for folds, rate in ladder[1:]:
+            stretch = (FIRST_RATE / rate) ** 0.8 if has_boosters else 1
+            seconds = self._seconds(rows) * (1 + _RACED * (folds - 1)) * stretch
+            is_coarse = folds > chosen[0] and chosen[0] * tested < _FEW_ROWS
+            candidates = _CANDIDATES_ON_FEW_ROWS if is_coarse else _CANDIDATES
+            is_needless = folds > max(FOLDS, chosen[0]) and chosen[0] * tested > _MANY_TEST_ROWS
+            is_dear = folds > chosen[0] and folds * self._seconds(rows, "steps") > steps
+            if not (is_needless or is_dear) and candidates * seconds <= self._screening_seconds():
+                chosen = folds, rate
+        return chosen
