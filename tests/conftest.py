@@ -24,3 +24,15 @@ def fits(tmp_path, monkeypatch):
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "search.jsonl"
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """A clock that stands still, but for what a test or its models add."""
+    from timed_support import CLOCK
+
+    from newuoa_sklearn import budget
+
+    CLOCK.reset()
+    monkeypatch.setattr(budget, "now", CLOCK)
+    return CLOCK

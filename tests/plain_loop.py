@@ -1,6 +1,7 @@
 """Early stopping and cross-validation as a user would write them, to compare a search with."""
 
 import copy
+import inspect
 
 import numpy as np
 import pytest
@@ -71,7 +72,8 @@ class OnCopies(BaseEstimator):
         return self.model_.decision_function(self._copy(X))
 
     def score(self, X, y, sample_weight=None):
-        given = {} if sample_weight is None else {"sample_weight": sample_weight}
+        takes_weights = "sample_weight" in inspect.signature(self.model_.score).parameters
+        given = {"sample_weight": sample_weight} if takes_weights else {}  # CatBoost takes none
         return self.model_.score(self._copy(X), y, **given)
 
 

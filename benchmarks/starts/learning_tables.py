@@ -16,8 +16,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-_UNSEEN_ROWS = 3000
+_UNSEEN_ROWS = 3000  # or a quarter of the training rows, above 16,000 of those
 _MOST_CATEGORIES = 250  # HistGradientBoosting takes no more
+_LARGE = 13_000  # training rows, from which a table serves for screened boosters
 
 # The kind of target, its column, and the columns that give it away or are no features.
 TABLES = {
@@ -77,6 +78,16 @@ TABLES = {
     "keel/satimage": "class target",
     "keel/splice": "class target",
 }
+_FOR_SCREENING = {  # more large tables, most of them with columns that have many categories
+    "causaldata/restaurant_inspections": "number inspection_score",
+    "ggplot2movies/movies": "log votes title",
+    "mlmRev/star": "number math read",
+    "mosaicData/Birthdays": "log births date",
+    "openintro/military": "class gender",
+    "stevedata/eq_passengercars": "log value ccode",
+    "survival/nafld2": "log value",
+}
+TABLES |= _FOR_SCREENING
 
 
 @dataclass(frozen=True)
@@ -90,18 +101,23 @@ class Task:
     def has_classes(self) -> bool:
         return TABLES[self.table].startswith("class")
 
-    def split(self) -> tuple[pd.DataFrame, np.ndarray, pd.DataFrame, np.ndarray]:
+    def split(
+        self, all_categories: bool = False
+    ) -> tuple[pd.DataFrame, np.ndarray, pd.DataFrame, np.ndarray]:
         """The training rows and their target, then the unseen rows and theirs."""
-        X, y = _table(self.table)
+        X, y = _table(self.table, None if all_categories else _MOST_CATEGORIES)
         order = np.random.RandomState(self.rows).permutation(len(y))
-        train, unseen = order[: self.rows], order[self.rows :][:_UNSEEN_ROWS]
+        train, unseen = (
+            order[: self.rows],
+            order[self.rows :][: _UNSEEN_ROWS if self.rows <= 16_000 else self.rows // 4],
+        )
         return X.iloc[train], y[train], X.iloc[unseen], y[unseen]
 
 
 def tasks(each: int, most_rows: int) -> list[Task]:
     """One or two tasks of each table. Their sizes take turns, as far as a table has the rows."""
     found = []
-    for index, table in enumerate(TABLES):
+    for index, table in enumerate(name for name in TABLES if name not in _FOR_SCREENING):
         available = min(len(_table(table)[1]) * 7 // 10, most_rows)
         medium = min((2000, 3000, 4500)[index // 2 % 3], available)
         large = min((10_000, 16_000)[index % 2], available)
@@ -110,8 +126,15 @@ def tasks(each: int, most_rows: int) -> list[Task]:
     return found
 
 
+def large_tasks(most_rows: int) -> list[Task]:
+    sizes = {table: min(len(_table(table)[1]) * 7 // 10, most_rows) for table in TABLES}
+    return [Task(table, rows) for table, rows in sizes.items() if rows >= _LARGE]
+
+
 @lru_cache(len(TABLES))
-def _table(name: str) -> tuple[pd.DataFrame, np.ndarray]:
+def _table(
+    name: str, most_categories: int | None = _MOST_CATEGORIES
+) -> tuple[pd.DataFrame, np.ndarray]:
     kind, target, *unwanted = TABLES[name].split()
     frame = _frame(*name.split("/")).dropna(subset=target)
     y = frame.pop(target)
@@ -120,7 +143,7 @@ def _table(name: str) -> tuple[pd.DataFrame, np.ndarray]:
         if values.dtype.kind in "fib":
             X[column] = values.astype(float)
         else:
-            common = values.value_counts().index[:_MOST_CATEGORIES]
+            common = values.value_counts().index[:most_categories]
             X[column] = values.where(values.isin(common), "other").astype(str).astype("category")
     X.columns = [f"x{i}" for i in range(X.shape[1])]
     if kind == "class":

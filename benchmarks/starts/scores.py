@@ -9,7 +9,7 @@ from typing import Any
 
 from joblib import Parallel, delayed
 from learning_models import MODELS, Setting, score
-from learning_tables import Task, tasks
+from learning_tables import Task, large_tasks, tasks
 from scipy.stats import qmc
 
 FOLDER = Path("learning_scores")
@@ -49,6 +49,7 @@ class Scores:
     def __init__(self, family: str, folder: Path, jobs: int) -> None:
         model = MODELS[family]
         self.family, self.tasks = family, tasks(model.tasks_per_table, model.most_rows)
+        self.tasks = large_tasks(model.most_rows) if model.screens else self.tasks
         self._path, self._jobs = folder / f"{family}.jsonl", jobs
         self._known: dict[tuple[str, Task], dict[str, Any]] = {}
         folder.mkdir(parents=True, exist_ok=True)

@@ -11,7 +11,7 @@ from __future__ import annotations
 import math
 import sys
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from learning_models import MODELS, Setting, prepared
@@ -102,7 +102,10 @@ def counts(family: str, setting: Setting, task: Task, steps: int) -> list[float]
     ]
 
 
-def work(family: str, setting: Setting, task: Task, steps: int) -> float:
+def work(family: str, setting: Setting, task: Task, steps: Any) -> float:
+    """The `steps` of a screened booster are its leaves and its rounds."""
+    if plain := MODELS[family].screens:
+        return work(plain, setting | {MODELS[plain].rounds: steps[1]}, task, steps[0])
     return float(np.dot(_SECONDS[family], counts(family, setting, task, steps)))
 
 

@@ -7,7 +7,7 @@ import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .candidates import Candidate
+from .candidates import Candidate, Fold
 
 
 def now() -> float:
@@ -52,6 +52,10 @@ class Budget:
     def admits(self, candidate: Candidate, under_way: Sequence[Candidate]) -> bool:
         """Whether there is time for this one, after those that are under way."""
         return True
+
+    def gives_up(self, number: int, fits: Sequence[Fold], unstarted: int) -> bool:
+        """Whether a candidate's first fits show that there is no time for its others."""
+        return False
 
     def timeout(self, fold: int | None) -> float | None:
         """The seconds that a fit on a fold gets. One on all rows always runs to its end."""

@@ -25,11 +25,13 @@ from plain_loop import plain_scores
 from scipy import sparse
 from sklearn import config_context
 from sklearn.base import clone
+from sklearn.exceptions import FitFailedWarning
 from sklearn.metrics import get_scorer
 from sklearn.model_selection import GridSearchCV
 
-from newuoa_tune import NewuoaSearchCV, Tuner, default_space
+from newuoa_tune import NewuoaBudgetSearchCV, NewuoaSearchCV, Tuner, default_space
 
+_PIPELINES = ("bare", "pipeline", "nested", "resampler")
 QUICK = random.Random(0).sample(CASES, 8)
 
 
@@ -50,6 +52,8 @@ class Setup:
         self.space = "auto" if case.auto else {prefix + name: v for name, v in tuned.items()}
         rival.set_params(n_estimators=6)
         # As a search of scikit-learn would have left it, with a value that "auto" may lack.
+        if case.model == "linear" and case.auto and case.compared:  # it takes no other parameters
+            tuned = {"alpha" if self.names is None else "C": [3e4]}
         earlier = [{prefix + n: Tuner({n: v}, seed=0).ask()[n] for n, v in tuned.items()}]
         self.results = {"params": earlier, "mean_test_score": [0.5]} if case.warm else None
         self.scoring = SCORINGS[case.scoring][self.names is None]
@@ -148,6 +152,35 @@ def test_relations(setup, path):
     if case.ensemble:
         one, alone = (setup.fit(setup.search(n_iter=1, ensemble_size=size)) for size in (4, 1))
         assert_close(setup.predict(one), setup.predict(alone))
+
+
+def test_within_a_time_budget(setup, path, clock):
+    """A round of a booster takes one tick of the clock, and any other fit a few."""
+    case, (features, target) = setup.case, setup.data()
+    is_screened = case.model in ("histogram", *LIBRARIES) and case.nesting in _PIPELINES
+    clock.tick, before = 0.012 if is_screened else 0.06, repr(setup.model)
+    search = NewuoaBudgetSearchCV(
+        setup.model,
+        setup.space,
+        time_budget=10,
+        scoring=setup.scoring,
+        cv=setup.cv if case.race else "auto",
+        initial_points=setup.results,
+        ensemble_size="auto" if case.ensemble else 1,
+        checkpoint=path if case.resumed else None,
+        n_jobs=2 if case.two_jobs else None,
+        random_state=0,
+    )
+    earlier = setup.fit(search).cv_results_["params"] if case.resumed else []
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", FitFailedWarning)
+        search.fit(features, target, **setup.arguments)
+
+    np.testing.assert_array_equal(features.toarray() if sparse.issparse(features) else features, X)
+    assert repr(setup.model) == before
+    assert repr(search.cv_results_["params"][: len(earlier)]) == repr(earlier)
+    assert ("Boosters were stopped early" in " ".join(str(search.summary()).split())) == is_screened
+    check_the_model(setup, search)
 
 
 def check_the_model(setup, search):

@@ -77,8 +77,7 @@ class XGBoostAdapter(Adapter):
     binning = ("max_bin",)
 
     def can_be_screened(self, model: Any) -> bool:
-        is_forest = model.get_xgb_params().get("num_parallel_tree") is not None
-        return model.booster in (None, "gbtree") and not is_forest
+        return model.booster in (None, "gbtree") and not _is_forest(model)
 
     def fit_monitored(
         self, model: Any, rows: Rows, monitor: RoundMonitor, binned: Binned | None
@@ -90,8 +89,9 @@ class XGBoostAdapter(Adapter):
             return binned[part]
 
         keeps_rows = binned is not None and self.has_library_fit(model)
+        callbacks = [*(model.callbacks or ()), _callback()(monitor)]
         with (
-            self.passing(model, {"callbacks": [*(model.callbacks or ()), _callback()(monitor)]}),
+            self.passing(model, {} if _is_forest(model) else {"callbacks": callbacks}),
             hooked(model, _create_dmatrix=matrix) if keeps_rows else nullcontext(model) as twin,
         ):
             twin.fit(rows.X, rows.y, **rows.arguments)
@@ -143,6 +143,11 @@ class XGBoostAdapter(Adapter):
         start, best = self._start(arguments), getattr(model, "best_iteration", None)
         before = 0 if start is None else start.num_boosted_rounds()
         return None if best is None else max(best + 1 - before, 1)
+
+
+def _is_forest(model: Any) -> bool:
+    """Then it grows many trees in a round, and may refuse callbacks."""
+    return model.get_xgb_params().get("num_parallel_tree") is not None
 
 
 @functools.cache

@@ -11,7 +11,7 @@ from typing import Any
 from joblib import cpu_count
 
 from ..budget import Budget
-from ..candidates import Fold
+from ..candidates import TIMEOUT, Failure, Fold
 from ..fitting.fold import Job
 from ..tasks import Task
 from ..workers.pool import Workers
@@ -139,12 +139,23 @@ class Scheduler:
 
     def take_ended(self) -> Evaluation | None:
         for number, evaluation in self.under_way.items():
-            if evaluation.advance():
+            if evaluation.advance() or self._gives_up(evaluation):
                 self._workers.withdraw(number)
                 self._sent = {job: each for job, each in self._sent.items() if job.number != number}
                 self._deliver()
                 return self.under_way.pop(number)
         return None
+
+    def _gives_up(self, evaluation: Evaluation) -> bool:
+        """Its next fit then counts as one that has run out of time."""
+        fits, unstarted = list(evaluation.folds.values()), evaluation.needed() + evaluation.ahead()
+        if fits and unstarted and self.budget.gives_up(evaluation.job.number, fits, len(unstarted)):
+            failure = Failure(
+                TIMEOUT, f"its other folds would have run past {self.budget.argument}"
+            )
+            evaluation.folds[unstarted[0]] = Fold(None, None, 0.0, 0.0, failure, fitted=False)
+            return True
+        return False
 
     def score(self, evaluations: Sequence[Evaluation]) -> Iterator[Evaluation]:
         """Score settings that wait for nothing, and yield each as it ends."""

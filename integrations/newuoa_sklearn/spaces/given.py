@@ -107,7 +107,7 @@ def _takes_any(setting: Params, searched: SearchedSpace, index: int) -> bool:
 
 
 def _placed(written: Params, searched: SearchedSpace, index: int, is_result: bool) -> GivenPoint:
-    """A result stays inside a space that was passed in: the user has not chosen its values."""
+    """Ready-made ranges widen. Beyond that, a result stays inside a space that was passed in."""
     estimator, tuned = searched.located(index).model, searched.subspaces[index]
     setting = {_our_name(name, estimator, tuned): value for name, value in written.items()}
     if is_result:
@@ -117,8 +117,9 @@ def _placed(written: Params, searched: SearchedSpace, index: int, is_result: boo
     if not (outside or is_result):
         return GivenPoint(written, index, setting, {}, {}, is_result)
     may_leave = searched.is_auto or not is_result
-    ready, own = searched.ready_names(index) if may_leave else set(), estimator.get_params()
+    ready, own = searched.ready_names(index), estimator.get_params()
     searched.widen(index, {name: setting[name] for name in ready.intersection(outside)})
+    ready = ready if may_leave else set()
     if is_result:  # the earlier search left the other parameters as the estimator has them
         setting = {name: own[name] for name in ready & own.keys()} | setting
     kept, moved, overrides = searched.fixed(index) | setting, Params(), Params()

@@ -22,15 +22,15 @@ _FIRST_RATE = 3  # candidates; the price is set anew each time that their number
 _QUICK = 0.02  # seconds; the times of quicker fits are mostly chance
 
 
-class Terms(NamedTuple):
+class PriceTerms(NamedTuple):
     price: float
     """Of a doubling, in standard errors of a difference between two good candidates."""
     leap: float
     """A proposal above this multiple of the leader's cost has to be cheaper than the next one."""
 
 
-USUAL = Terms(price=1.5, leap=1.5)
-THRIFTY = Terms(price=2.5, leap=1.0)
+USUAL = PriceTerms(price=1.5, leap=1.5)
+THRIFTY = PriceTerms(price=2.5, leap=1.0)
 """After learnt starts, which have tried the dear settings that are likely to pay."""
 
 
@@ -43,7 +43,7 @@ class Pricing:
         self,
         cost: Callable[[Candidate], float] | None = None,
         estimate: Callable[[Params], float] | None = None,
-        terms: Terms = USUAL,
+        terms: PriceTerms = USUAL,
     ) -> None:
         self._cost, self._estimate, self._terms = cost, estimate, terms
         self._count, self._rate = 0, 0.0

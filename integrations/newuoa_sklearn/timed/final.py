@@ -145,12 +145,10 @@ class TimedRefit(Refit):
 
     def _models(self, candidates: Sequence[Candidate]) -> dict[int, Any]:
         """The best comes first, and a member for which the time has run out is left out."""
-        if self._timetable.least_seconds(best := self._best) > self._timetable.remaining:
-            if not self._fitted:
-                self._fit_on_fewer_rows(best)
-            return self._fitted
-        by_number = {c.number: c for c in (best, *candidates) if c.number not in self._fitted}
-        if by_number:
+        if not self._fitted and not self._timetable.can_refit(best := self._best):
+            self._fit_on_fewer_rows(best)
+        by_number = {c.number: c for c in (self._best, *candidates) if c.number not in self._fitted}
+        if self._affordable(list(by_number)):
             self._fit_waves(by_number)
         return self._fitted
 

@@ -87,7 +87,8 @@ class Forecast:
     def relatives(self, candidate: Candidate) -> list[Candidate]:
         """The latest candidates of its family that could be fitted."""
         family, latest = self._of(candidate).family, self._standings.candidates[-4 * _REMEMBERED :]
-        return [c for c in latest if c.n_fitted and self._of(c).family == family][-_REMEMBERED:]
+        fitted = (c for c in latest if any(fold.fitted for fold in c.fits))
+        return [c for c in fitted if self._of(c).family == family][-_REMEMBERED:]
 
     def fold_seconds(self, candidate: Candidate) -> tuple[float, float]:
         """What one fit and its scoring are expected to take, and what they seldom exceed.
@@ -111,12 +112,17 @@ class Forecast:
         deviation = math.sqrt(kernel[-1, -1] - weights @ kernel[:-1, -1])
         return math.exp(mean), math.exp(mean + deviation)
 
+    def steps_seconds(self, candidate: Candidate) -> float:
+        """What a pipeline's shared steps take on a fold."""
+        each = [(t.rows, t.steps) for t in self._timings.get(self._of(candidate).family, ())]
+        return seconds_at(each, self.rows) if each else 0.0
+
     def growth(self, candidate: Candidate, rows: int, part: str = "fit") -> float:
         """By how much a fit on so many rows takes longer than one on a fold."""
         timings = list(self._timings.get(self._of(candidate).family, ()))
         firsts = (c for c in self._standings.candidates[:_REMEMBERED] if c.n_fitted)
         first = next((c for c in firsts if self._of(c).family == self._of(candidate).family), None)
-        if first and timings and self.rows >= 2 * timings[-1].rows and first.is_untouched:
+        if first and timings and self.rows >= 2 * timings[-1].rows:
             timings.append(Timing(self.rows, first.fits[0].own_time, first.fits[0].shared_time, 0))
         each = [(timing.rows, getattr(timing, part)) for timing in timings] or [(1, 1.0)]
         # Large tables also miss the processor's caches more often.

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from statistics import fmean
 from typing import NamedTuple
 
 from newuoa_tune.space.dimensions import Indices
@@ -23,6 +24,7 @@ _LEAST_TEST_ROWS = 500
 _STEP = 5  # the most by which the rows grow, from one sample to the next and to the screening
 _SCREENING = 0.55  # of the budget
 _STEPS = 0.15  # of the budget, for a pipeline's shared steps on all folds
+_PROBING = 0.02  # of the budget, for timing other settings
 _FEWEST_CANDIDATES = 14  # rather than fewer, they get a sample of the rows
 _CANDIDATES = 40  # beyond these, each gets more folds or a lower learning rate
 _CANDIDATES_ON_FEW_ROWS, _FEW_ROWS = 20, 2000  # of which the folds test on no more
@@ -90,9 +92,9 @@ class Pilot:
         return None
 
     def _blanks(self) -> list[Candidate]:
+        """The first candidate of each family."""
         problem, found = self._problem, dict[str, Candidate]()
-        starts = sorted(problem.first_candidates.starts.values(), key=lambda s: not s.is_own)
-        for params in [start.params for start in starts] or [problem.new_tuner().ask()]:
+        for params in problem.first_candidates.points or [problem.new_tuner().ask()]:
             blank = problem.blank(len(found), 0, params)
             found.setdefault(problem.family_label(blank), blank)
         return list(found.values())
@@ -103,22 +105,41 @@ class Pilot:
             self._test, tested, self._strata
         )
 
-    def _fit(self, rows: int) -> None:
-        problem, self.split, self.candidates = self._problem, self._sample(rows), []
-        context = replace(problem.context, splits=[self.split])
+    def _scored(
+        self, blanks: Sequence[Candidate], may_start: Callable[[], bool]
+    ) -> list[Candidate]:
+        """On the last `split`. One that can be fitted is, however late."""
+        problem, found = self._problem, list[Candidate]()
+        context = replace(problem.context, splits=[self.split] if self.split else [])
         with open_workers(context, replace(problem.workers, n_jobs=1, count=1), None) as workers:
             scheduler = Scheduler(workers, self._budget, {})
-            for blank in self._blanks():
-                if any(c.n_fitted for c in self.candidates) and not self._budget.may_start():
+            for blank in blanks:
+                if any(candidate.n_fitted for candidate in found) and not may_start():
                     break
                 how = problem.screened(blank)
-                limit = TimeLimit(self._budget.seconds / 7, 2 * how.patience if how else 10)
+                steps = self._seconds(len(context.splits[0][0]), "steps") if self._timings else 0
+                limit = TimeLimit(steps + self._budget.seconds / 7, 2 * how.patience if how else 10)
                 job = replace(problem.job(blank), keeps_model=True, limit=limit)
                 (ended,) = scheduler.score([Evaluation(job, [[0]])])
-                self.candidates.append(replace(blank, folds=(fold := ended.folds[0],)))
-                if fold.fitted:
-                    timing = Timing(rows, fold.own_time, fold.shared_time, fold.score_time)
-                    self._timings.setdefault(problem.family_label(blank), []).append(timing)
+                found.append(replace(blank, folds=(ended.folds[0],)))
+        return found
+
+    def _fit(self, rows: int) -> None:
+        self.split = self._sample(rows)
+        self.candidates = self._scored(self._blanks(), self._budget.may_start)
+        for candidate in self.candidates:
+            if (fold := candidate.fits[0]).fitted:
+                timing = Timing(rows, fold.own_time, fold.shared_time, fold.score_time)
+                self._timings.setdefault(self._problem.family_label(candidate), []).append(timing)
+
+    def _spread(self) -> float:
+        """By how much the next few candidates take longer than the first ones."""
+        problem, first, until = self._problem, len(self.candidates), self._budget.elapsed
+        until += _PROBING * self._budget.seconds
+        blanks = [problem.blank(0, 0, params) for params in problem.new_tuner().ask(first + 3)]
+        others = self._scored(blanks[first:], lambda: self._budget.elapsed < until)
+        times = [c.fits[0].own_time + c.fits[0].score_time for c in (*self.candidates, *others)]
+        return max(fmean(times) / max(fmean(times[:first]), 1e-4), 1)
 
     def _seconds(self, rows: int, part: str = "fit") -> float:
         """The families' mean. That of a fit includes its scoring."""
@@ -180,6 +201,8 @@ class Pilot:
         if rows < total or self._more_splits is None:
             return Validation([self._sample(rows)], FIRST_RATE, self._timings, rows < total)
         folds, rate = self._most_careful(_LADDER)
+        if folds > 1 and not any(map(self._problem.screened, self.candidates)):
+            folds, rate = self._most_careful(_LADDER, self._spread())
         return Validation(self._more_splits(folds) if folds > 1 else splits, rate, self._timings)
 
     def _own_splits(self) -> Validation | None:
@@ -203,13 +226,15 @@ class Pilot:
         )
         return Validation(splits[:count], FIRST_RATE, self._timings) if count else None
 
-    def _most_careful(self, ladder: Sequence[tuple[int, float]]) -> tuple[int, float]:
+    def _most_careful(
+        self, ladder: Sequence[tuple[int, float]], spread: float = 1
+    ) -> tuple[int, float]:
         """The last rung that leaves time for enough candidates."""
         rows, tested, chosen = len(self._train), len(self._test), ladder[0]
         has_boosters = any(map(self._problem.screened, self.candidates))
         steps = _STEPS * self._budget.seconds * self._problem.workers.count
         for folds, rate in ladder[1:]:
-            stretch = (FIRST_RATE / rate) ** 0.8 if has_boosters else 1
+            stretch = (FIRST_RATE / rate) ** 0.8 if has_boosters else spread
             seconds = self._seconds(rows) * (1 + _RACED * (folds - 1)) * stretch
             is_coarse = folds > chosen[0] and chosen[0] * tested < _FEW_ROWS
             candidates = _CANDIDATES_ON_FEW_ROWS if is_coarse else _CANDIDATES

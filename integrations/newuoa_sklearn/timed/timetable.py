@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from statistics import fmean
 
 from ..budget import Budget, TimeLimit
-from ..candidates import Candidate
+from ..candidates import Candidate, Fold
 from ..problem import Problem
 from ..steering.standings import Standings
 from .forecast import HIGHEST_RATE, LOWEST_RATE, Forecast
@@ -15,10 +16,11 @@ from .pilot import Validation
 # Shares of the budget:
 _WRAPPING_UP = 0.015  # after the last fit
 CHOOSING = 0.015  # the members of an ensemble
+_NEGLIGIBLE = 0.04
 _LONGEST_CANDIDATE = 1 / 7
 _FOR_BOOSTERS, _FOR_MEMBERS = 0.45, 0.25  # final fits that could do with less
 _FOR_A_SLOW_FIT = 0.7  # one that could use any time that it gets
-_SAFETY = 1.25  # times the forecast of a fit that nothing can end
+_SAFETY = 1.2  # times the forecast of a fit that nothing can end
 
 
 class Timetable(Budget):
@@ -52,12 +54,16 @@ class Timetable(Budget):
         cost = self.forecast.final(candidate, rows)
         return cost.steps + cost.fixed + (cost.seconds(HIGHEST_RATE) - cost.fixed) / 3
 
+    def can_refit(self, candidate: Candidate) -> bool:
+        """Whether there is time for a fit on all rows. A very short one is made however late."""
+        return self.least_seconds(candidate) <= max(self.remaining, _NEGLIGIBLE * self.seconds)
+
     def winner(self) -> Candidate | None:
         """The best candidate, or else the last leader before it that there is time to refit."""
         leaders, before = self._standings.leaders(), math.inf
         for leader in leaders:
             if leader.number < before:
-                if self.least_seconds(leader) <= self.remaining:
+                if self.can_refit(leader):
                     return leader
                 before = leader.number
         return next(iter(leaders), None)
@@ -66,7 +72,7 @@ class Timetable(Budget):
         if (winner := self.winner()) is None:
             return 0.0
         cost, size, budget = self.forecast.final(winner), self._problem.ensemble_size, self.seconds
-        if self.least_seconds(winner) > self.remaining:
+        if not self.can_refit(winner):
             return _FOR_A_SLOW_FIT * budget
         if cost.screened is not None and cost.has_free_rate:
             needed = min(
@@ -98,11 +104,19 @@ class Timetable(Budget):
             final = usual * forecast.growth(candidate, forecast.all_rows)
             is_in_time = (
                 seconds + final <= self.for_fits
-                or self.least_seconds(winner) > self.remaining
+                or not self.can_refit(winner)
                 or not forecast.relatives(candidate)
             )
         self._admitted[candidate.number] = candidate
         return is_in_time
+
+    def gives_up(self, number: int, fits: Sequence[Fold], unstarted: int) -> bool:
+        seconds = fmean(fold.own_time + fold.score_time for fold in fits)
+        seconds *= math.ceil(unstarted / self._workers)
+        if seconds < self._for_candidates or self.forecast.screened(self._admitted[number]):
+            return False
+        winner = self.winner()
+        return winner is not None and seconds + self.least_seconds(winner) > self.for_fits
 
     def limit(self, number: int, fold: int) -> TimeLimit | None:
         if number in self._standings:  # to check the scores of a checkpoint
@@ -112,8 +126,8 @@ class Timetable(Budget):
             return TimeLimit(self.for_fits / turns)
         seconds = max(self._for_candidates, 0) + 0.1 * self._reserved[1]
         seconds = min(seconds, _LONGEST_CANDIDATE * self.seconds) / turns
-        if not any(other.folds[fold] for other in self.forecast.relatives(candidate)):
-            seconds += self.forecast.fold_seconds(candidate)[0] * (not len(self._standings))
+        if not self.forecast.relatives(candidate):  # it also fits the steps that others will share
+            seconds += self.forecast.steps_seconds(candidate)
         rival = self._rival(candidate, fold) if screened.has_usual_loss else None
         return TimeLimit(seconds, 2 * screened.patience, rival)
 
