@@ -85,15 +85,20 @@ def _distribution(d: Any) -> Any:
     return stats.loguniform(d.low, d.high) if d.log else stats.uniform(d.low, d.high - d.low)
 
 
+def distributions(space: dict[str, Any]) -> dict[str, Any]:
+    """A space as scikit-learn's searches take it."""
+    return {name: _distribution(d) for name, d in space.items()}
+
+
 def randomized(job: Job, seed: int, candidates: int | None = None) -> Any:
-    space = {name: _distribution(d) for name, d in _space(job).items()}
+    space = distributions(_space(job))
     options = {"n_iter": candidates or CANDIDATES, "scoring": job.scoring, "random_state": seed}
     return RandomizedSearchCV(job.estimator, space, **options).fit(job.X, job.y)
 
 
 def halving(job: Job, seed: int) -> Any:
     """Its last round uses all the rows."""
-    space = {name: _distribution(d) for name, d in _space(job).items()}
+    space = distributions(_space(job))
     options = {"n_candidates": CANDIDATES, "min_resources": "exhaust", "return_train_score": False}
     search = HalvingRandomSearchCV(job.estimator, space, scoring=job.scoring, random_state=seed)
     return search.set_params(**options).fit(job.X, job.y)

@@ -61,6 +61,7 @@ _FINER_BINNING = (
     *("ignored_features", "class_names"),
 )
 _CLASS_WEIGHTS = ("class_weights", "auto_class_weights", "scale_pos_weight")
+_METRIC_PERIOD = 1000
 _DETECTOR = ("od_type", "od_pval", "use_best_model", "eval_fraction")
 _FOLLOW_THE_ROUNDS = ("learning_rate", "leaf_estimation_iterations", "max_ctr_complexity")
 _SETS_THE_RATE = ("iterations", "loss_function", "l2_leaf_reg", "leaf_estimation_method")
@@ -105,7 +106,12 @@ class CatBoostAdapter(Adapter):
         if _takes_callbacks(model):
             callback = _Callback(monitor, str(settings.get("eval_metric")))
             arguments = with_callback(model, arguments, callback)
-        model.fit(X, y, **arguments)
+        # A callback gets a copy of all metrics so far, which over thousands of rounds takes long.
+        is_unread = given.isdisjoint(["eval_set", "eval_fraction", "metric_period"])
+        period = (settings | arguments).get("verbose")
+        period = period if type(period) is int and period else _METRIC_PERIOD
+        with self.passing(model, {"metric_period": period} if is_unread else {}):
+            model.fit(X, y, **arguments)
 
     def default(self, model: Any, name: str, y: Any, rows: int) -> float | None:
         if name in self.names_of("learning_rate") and y is not None:

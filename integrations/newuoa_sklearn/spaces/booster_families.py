@@ -13,6 +13,8 @@ from .family import Family, ReadyRange, count_range, feature_share, log_range
 from .located_model import LocatedModel
 
 _LARGE = 30_000  # training rows, from which larger trees are tried
+_MANY_ROWS = 5000  # from which a screened booster takes the starts that were learnt for that
+_MOST_ONE_HOT = 4096
 _FEWEST_BINS = 31
 _ROWS_PER_BIN = 3
 
@@ -65,9 +67,30 @@ def _unless_set(name: str, values: Any, when: Callable[[LocatedModel], bool]) ->
     return ReadyRange(name, values, lambda s: s[name] is None and when(s))
 
 
+def _most(s: LocatedModel) -> int:
+    """The end of a range that regularises. Screening is meant for larger tables."""
+    return 300 if s.is_screened else 100
+
+
 def _penalty(name: str) -> ReadyRange:
     """It is added to a leaf's sum of weights."""
-    return ReadyRange(name, lambda s: log_range(0.01, 100, s.weight), unit=lambda s: s.mean_weight)
+    return ReadyRange(
+        name, lambda s: log_range(0.01, _most(s), s.weight), unit=lambda s: s.mean_weight
+    )
+
+
+def _one_hot(low: int, high: int) -> Callable[[LocatedModel], Integer]:
+    """With the rounds that screening allows, even thousands of categories may do best one-hot."""
+
+    def values(s: LocatedModel) -> Integer:
+        most = min(2 * (s.most_categories or _MOST_ONE_HOT), _MOST_ONE_HOT)
+        return _counts(low, max(most, 4 * low) if s.is_screened else high)
+
+    return values
+
+
+def _starts(name: str) -> Callable[[LocatedModel], str]:
+    return lambda s: f"screened_{name}" if s.is_screened and s.rows >= _MANY_ROWS else name
 
 
 def _counts(low: int, high: int) -> Integer:
@@ -141,12 +164,12 @@ BOOSTER_FAMILIES = [
             _penalty("reg_lambda"),
             _unless_set("extra_trees", [False, True], _has_trees),
             _unless_set("max_bin", _bins(255, 4095), _makes_bins),
-            _unless_set("cat_smooth", log_range(1, 100), _has_categories),
-            _unless_set("min_data_per_group", _counts(2, 100), _has_categories),
-            _unless_set("max_cat_to_onehot", _counts(4, 64), _has_categories),
+            _unless_set("cat_smooth", lambda s: log_range(1, _most(s)), _has_categories),
+            _unless_set("min_data_per_group", lambda s: _counts(2, _most(s)), _has_categories),
+            _unless_set("max_cat_to_onehot", _one_hot(4, 64), _has_categories),
         ],
         cost=boosting,
-        starts=lambda s: "lightgbm",
+        starts=_starts("lightgbm"),
     ),
     Family(
         "xgboost", "XGBRFClassifier XGBRFRegressor", _XGBOOST_TREES, cost=partial(boosting, depth=6)
@@ -159,7 +182,7 @@ BOOSTER_FAMILIES = [
             ReadyRange("n_estimators", _ROUNDS, _counts_rounds),
             *_XGBOOST_TREES,
             _unless_set("max_bin", _bins(256, 2048), _makes_bins),
-            _unless_set("max_cat_to_onehot", _counts(4, 256), _has_categories),
+            _unless_set("max_cat_to_onehot", _one_hot(4, 256), _has_categories),
         ],
         cost=partial(boosting, depth=6),
         starts=lambda s: "xgboost" if _has_trees(s) else None,

@@ -181,6 +181,12 @@ class LocatedModel:
         kinds = map(str, getattr(self._sample, "dtypes", ()))
         return any(kind.lower().startswith(("categor", "enum")) for kind in kinds)
 
+    @property
+    def most_categories(self) -> int:
+        """Of a column whose type lists them, or 0."""
+        kinds = getattr(self._sample, "dtypes", ())
+        return max((len(getattr(kind, "categories", ())) for kind in kinds), default=0)
+
     @cached_property
     def most_values(self) -> int:
         """The greatest number of different numbers in a column of the sample."""

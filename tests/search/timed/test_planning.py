@@ -162,8 +162,8 @@ class SlowerOnAllRows(Slow):
 
 
 def test_members_for_which_the_time_has_run_out_are_left_out():
-    search = timed(SlowerOnAllRows(per_1000=0.5), time_budget=80).fit(*table(5000))
-    assert CLOCK.time <= 80
+    search = timed(SlowerOnAllRows(per_1000=1), time_budget=160).fit(*table(5000))
+    assert CLOCK.time <= 160
     assert CLOCK.fits.count(5000) == len(members(search)) == len(search.ensemble_weights_) == 2
     assert search.ensemble_weights_.sum() == pytest.approx(1)
 
