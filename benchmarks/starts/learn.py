@@ -26,16 +26,16 @@ from picking import LENGTH, Cell, Pool, best_scheme, left_out
 from scores import FOLDER, Scores, random_settings
 
 LISTS = Path(__file__).parents[2] / "integrations/newuoa_sklearn/spaces/learnt_starts.json"
+PRICE = 0.013  # the generations are bred at a lower one, so that the pool has dear settings too
 
 
 def scored_pool(scores: Scores) -> Pool:
-    """The generations are bred at another price than the model's, which only picks the lists."""
     family, model = scores.family, MODELS[scores.family]
     fitted = [{}, *random_settings(family)]
     for is_even, counts in ((False, model.generations[1:]), (True, model.refinements)):
         for count in counts:
             fitted += next_generation(family, Pool.of(scores, fitted), count, is_even)
-    return replace(Pool.of(scores, fitted), price=model.price)
+    return replace(Pool.of(scores, fitted), price=PRICE)
 
 
 def lists_of(family: str, pool: Pool, cells: list[Cell]) -> list[dict[str, Any]]:

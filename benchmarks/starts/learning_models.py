@@ -51,8 +51,6 @@ class Model:
     """What is the same in all settings but the untouched model."""
     screens: str | None = None
     """The family that this one screens on large tables, as a search within a time budget does."""
-    price: float = 0.013
-    """The share of the loss that is worth 2.7 times the work, when the lists are picked."""
 
 
 _RATE, _ROUNDS, _ROWS, _COLUMNS = _log(0.02, 0.3), _log(60, 400), Real(0.5, 1), Real(0.3, 1)
@@ -202,7 +200,7 @@ MODELS = {
 def _screened(family: str, fixed: Setting, drawn: dict[str, Any], **options: Any) -> Model:
     model = MODELS[family]
     options |= {"fixed": model.fixed | {"learning_rate": 0.2} | fixed, "drawn": drawn}
-    return replace(model, rounds=None, most_rows=30_000, screens=family, price=0.004, **options)
+    return replace(model, rounds=None, most_rows=30_000, screens=family, **options)
 
 
 _STOPPING = {"n_estimators": 600, "early_stopping_rounds": 10}

@@ -80,6 +80,8 @@ class Training(NamedTuple):
     setup_time: float
     """Until the end of the first round. Most of it is the binning."""
     rounds_time: float
+    early_round: float
+    """The mean time of the next few rounds, which often take longer than later ones."""
     loss: float | None
     """The least on its validation rows, by the library's own measure."""
     ending: str

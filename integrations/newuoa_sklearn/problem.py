@@ -38,7 +38,7 @@ from .spaces.given import given_points
 from .spaces.located_model import LocatedModel
 from .spaces.searched import SearchedSpace
 from .spaces.starts import FirstCandidates, Start, first_candidates
-from .steering.pricing import THRIFTY, USUAL, Pricing, measured_cost
+from .steering.pricing import THRIFTY, TIMED, USUAL, Pricing, measured_cost
 from .steering.window import Window
 from .workers.choice import WorkerOptions
 
@@ -146,6 +146,7 @@ class Problem:
             return estimate(self.setting_of(candidate))
 
         terms = THRIFTY if self.first_candidates.stored.learnt else USUAL
+        terms = terms if self.screening_rate is None else TIMED
         if self.measures_costs:
             return Pricing(measured_cost, estimate if self.estimates_costs else None, terms)
         return Pricing(cost, estimate, terms) if self.estimates_costs else Pricing()

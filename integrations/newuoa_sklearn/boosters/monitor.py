@@ -7,6 +7,7 @@ import math
 from .. import budget
 from ..candidates import OUT_OF_TIME, TRAILED, Training
 
+EARLY_ROUNDS = 10
 _FINISHING = 0.04  # of the time in rounds, which a library needs to put its model together
 _CATCHING_UP = 1.5  # times what the last half of the rounds has gained; more seldom follows
 
@@ -24,7 +25,7 @@ class RoundMonitor:
 
     def begin(self) -> None:
         """Note that the rows are ready, and the library takes over."""
-        self._begun = self._first_round = budget.now()
+        self._begun = self._first_round = self._early_round = budget.now()
         self._least_losses: list[float] = []
         self.ending = ""
 
@@ -37,6 +38,8 @@ class RoundMonitor:
         time, losses = budget.now(), self._least_losses
         if not losses:
             self._first_round = time
+        if len(losses) < EARLY_ROUNDS:
+            self._early_round = time
         losses.append(min(losses[-1] if losses else math.inf, math.inf if loss is None else loss))
         if self.rounds >= self._limit.least_rounds:
             if time + _FINISHING * (time - self._first_round) >= self._deadline:
@@ -53,6 +56,7 @@ class RoundMonitor:
 
     def end(self) -> None:
         if losses := self._least_losses:
-            times = self._first_round - self._begun, budget.now() - self._first_round
+            first, n_early = self._first_round, max(min(self.rounds, EARLY_ROUNDS) - 1, 1)
+            times = first - self._begun, budget.now() - first, (self._early_round - first) / n_early
             loss = losses[-1] if math.isfinite(losses[-1]) else None
             self.training = Training(self.rounds, *times, loss, self.ending)

@@ -27,11 +27,15 @@ class PriceTerms(NamedTuple):
     """Of a doubling, in standard errors of a difference between two good candidates."""
     leap: float
     """A proposal above this multiple of the leader's cost has to be cheaper than the next one."""
+    share_on_one_split: float = 0.0
+    """The price where no noise can be measured, as a share of the median candidate's lag."""
 
 
 USUAL = PriceTerms(price=1.5, leap=1.5)
 THRIFTY = PriceTerms(price=2.5, leap=1.0)
 """After learnt starts, which have tried the dear settings that are likely to pay."""
+TIMED = PriceTerms(price=1.5, leap=1.5, share_on_one_split=0.15)
+"""Within a time budget, where a quicker setting also leaves the final model more time."""
 
 
 class Pricing:
@@ -55,10 +59,13 @@ class Pricing:
         count = _FIRST_RATE << int(math.log2(len(known) // _FIRST_RATE))
         if count != self._count:
             earlier, self._count, self._rate = known.before(count), count, 0.0
+            losses = [x for x in map(earlier.loss, earlier.candidates) if math.isfinite(x)]
+            lag = float(np.median(losses) - min(losses)) if losses else 0.0
             if (noise := earlier.fold_noise()) is not None:
-                losses = [x for x in map(earlier.loss, earlier.candidates) if math.isfinite(x)]
                 price = self._terms.price * noise / math.sqrt(earlier.counted.sum())
-                self._rate = min(price, _MOST_SHARE * float(np.median(losses) - min(losses)))
+                self._rate = min(price, _MOST_SHARE * lag)
+            elif len(earlier.counted) == 1:
+                self._rate = self._terms.share_on_one_split * lag
         return self._rate
 
     def doublings(self, candidate: Candidate) -> float:

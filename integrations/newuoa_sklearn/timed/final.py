@@ -7,7 +7,8 @@ import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
+from statistics import fmean
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,32 +17,33 @@ from sklearn.utils import get_tags
 from newuoa_tune.space.dimensions import Indices
 
 from .. import budget
+from ..boosters.monitor import EARLY_ROUNDS
 from ..budget import TimeLimit
 from ..candidates import Boosted, Candidate, Fold, row_numbers
 from ..ensemble.leader_predictions import Ensemble, LeaderPredictions, NoEnsemble
-from ..estimators import configured
 from ..fitting.fold import Job
-from ..fitting.threads import has_free_threads
 from ..problem import Problem
+from ..result import FinalModel
 from ..run.fixed_rounds import combined
 from ..run.refit import Refit
 from ..run.scheduler import Evaluation, Scheduler
 from ..tasks import Task
 from ..workers.choice import open_workers
 from ..workers.pool import Workers
-from .forecast import HIGHEST_RATE, LOWEST_RATE, FinalCost
+from .forecast import HIGHEST_RATE, FinalCost
 from .growth import most_rows
 from .pilot import Pilot
 from .splitting import sample_of
 from .timetable import CHOOSING, Timetable
+from .waves import Waves
 
-_RATES = np.geomspace(LOWEST_RATE, HIGHEST_RATE, 75)
-_RATE_FOR_MEMBERS = {2: 0.08, 3: 0.06, 4: 0.05}  # a lower rate gains more than one more member
-_RATE_FOR_MANY = 0.03
+# The highest learning rate at which so many members gain more than fewer at a lower one.
+_RATE_FOR_MEMBERS, _RATE_FOR_MANY = {2: 0.11, 3: 0.08, 4: 0.06}, 0.04
+_WORST_RATE = 0.2  # for a member that the user has asked for, or that has been chosen already
+_TRIAL = 0.04  # of the time that is left, for measuring the rounds on all rows
+_UNVALIDATED = 0.8  # the time of a round without validation rows; later members make up for a miss
 _AIM = 0.93  # of the time that is left, since a forecast may be too low
 _OVERRUN = 1.3  # of its planned time, for a member that others follow
-_THREADS = 0.7  # a booster's speed grows with this power of its threads
-_LEAST_ROUNDS = 10
 _PARTS = 8  # of the tested rows, on which an ensemble's gain is measured
 
 
@@ -69,23 +71,12 @@ class TimedRefit(Refit):
         super().__init__(problem, new_scheduler, root)
         self._timetable, self._forecast, self._strata = timetable, timetable.forecast, strata
         self._pilot, self._is_auto = pilot, is_auto
-        self._cores = problem.workers.cores and problem.workers.cores * problem.workers.count
-        self._pace = 1.0  # the measured times over the forecasts
-        self._fitted: dict[int, Any] = {}
-        self._costs: Callable[[int], tuple[FinalCost, bool]]
+        self._waves, self._fitted = Waves(problem, self._forecast), dict[int, Any]()
+        self._has_fitted_steps = False
         self.members: dict[int, Member] = {}
 
-    def final_model(self, best: Candidate, leaders: LeaderPredictions | None) -> Any:
+    def final_model(self, best: Candidate, leaders: LeaderPredictions | None) -> FinalModel:
         self._best = best
-        candidates = {best.number: best}
-
-        @cache
-        def costs(number: int) -> tuple[FinalCost, bool]:
-            candidate = candidates.get(number) or leaders.standings[number]  # type: ignore[union-attr]
-            model = configured(self._problem.context.estimator, self._problem.setting_of(candidate))
-            return self._forecast.final(candidate), has_free_threads(model)
-
-        self._costs = costs
         return super().final_model(best, leaders)
 
     def _ensemble(self, best: Candidate, leaders: LeaderPredictions) -> Ensemble:
@@ -93,7 +84,7 @@ class TimedRefit(Refit):
 
         def admits(numbers: Sequence[int]) -> bool:
             rate = _RATE_FOR_MEMBERS.get(len(numbers), _RATE_FOR_MANY)
-            return self._seconds(numbers, rate if self._is_auto else 0.15) <= self._available()
+            return self._is_in_time(numbers, rate if self._is_auto else _WORST_RATE)
 
         deadline = budget.now() + 2 * CHOOSING * timetable.seconds
         choice = problem.prediction_scorer, problem.context.splits, best.number, admits, deadline
@@ -105,7 +96,7 @@ class TimedRefit(Refit):
         return ensemble
 
     def _is_justified(self, ensemble: Ensemble, best: Candidate) -> bool:
-        """Whether its gain is above its standard error, between parts of the tested rows."""
+        """Whether its gain is above half its standard error, between parts of the tested rows."""
         mean = np.tensordot(ensemble.weights, ensemble.predictions, axes=1)
         alone, gains = ensemble.predictions[ensemble.numbers.index(best.number)], []
         with warnings.catch_warnings(), suppress(Exception):  # a part may lack a class
@@ -115,7 +106,7 @@ class TimedRefit(Refit):
                     self._problem.prediction_scorer.on(ensemble.rows[part]), ensemble.method
                 )
                 gains.append(score(mean[part]) - score(alone[part]))
-            return not np.mean(gains) <= np.std(gains, ddof=1) / math.sqrt(_PARTS)
+            return not np.mean(gains) <= np.std(gains, ddof=1) / math.sqrt(_PARTS) / 2
         return True
 
     def _note_no_ensemble(self, why: object) -> None:
@@ -123,72 +114,87 @@ class TimedRefit(Refit):
             super()._note_no_ensemble(why)
 
     def _available(self) -> float:
-        steps = 0 if self._fitted else self._costs(self._best.number)[0].steps
+        steps = self._waves.cost(self._best.number).steps * (not self._has_fitted_steps)
         return _AIM * (self._timetable.for_fits - steps)
 
-    def _waves(self, numbers: Sequence[int]) -> list[Sequence[int]]:
-        """The members that are fitted side by side."""
-        width = self._problem.workers.count
-        return [numbers[first : first + width] for first in range(0, len(numbers), width)]
-
-    def _cores_in(self, wave: Sequence[int]) -> int | None:
-        return self._cores and self._cores // len(wave)
-
-    def _member_seconds(self, number: int, wave: Sequence[int], rate: float) -> float:
-        (cost, is_threaded), cores = self._costs(number), self._cores_in(wave)
-        more = cores / (self._problem.workers.cores or 1) if cores and is_threaded else 1
-        return cost.seconds(rate) * self._pace / more**_THREADS
-
-    def _seconds(self, numbers: Sequence[int], rate: float) -> float:
-        waves = self._waves(numbers)
-        return sum(max(self._member_seconds(n, wave, rate) for n in wave) for wave in waves)
+    def _is_in_time(self, numbers: Sequence[int], rate: float) -> bool:
+        return self._waves.seconds(numbers, rate) <= self._available()
 
     def _models(self, candidates: Sequence[Candidate]) -> dict[int, Any]:
         """The best comes first, and a member for which the time has run out is left out."""
-        if not self._fitted and not self._timetable.can_refit(best := self._best):
-            self._fit_on_fewer_rows(best)
-        by_number = {c.number: c for c in (self._best, *candidates) if c.number not in self._fitted}
-        if self._affordable(list(by_number)):
-            self._fit_waves(by_number)
+        if not self._fitted and not self._timetable.can_refit(self._best):
+            self._fit_on_fewer_rows(self._best)
+        if numbers := self._still_to_fit([c.number for c in (self._best, *candidates)]):
+            self._fit_waves(numbers)
         return self._fitted
 
-    def _fit_waves(self, candidates: dict[int, Candidate]) -> None:
-        numbers, options = list(candidates), self._problem.workers
-        if len(numbers) == 1:
+    def _still_to_fit(self, numbers: list[int]) -> list[int]:
+        numbers = [number for number in dict.fromkeys(numbers) if number not in self._fitted]
+        while len(numbers) > (not self._fitted) and not self._is_in_time(numbers, _WORST_RATE):
+            numbers.pop()
+        return numbers
+
+    def _fit_waves(self, numbers: list[int]) -> None:
+        options, waves = self._problem.workers, self._waves
+        if is_alone := len(numbers) == 1:
             options = replace(options, n_jobs=1, count=1)
         with (
             open_workers(self._problem.context, options, None) as workers,
             self._tasks(len(numbers)) as new_task,
         ):
             scheduler = self._new_scheduler(workers)
-            while numbers := self._affordable([n for n in numbers if n not in self._fitted]):
-                rate = _lowest_rate(partial(self._seconds, numbers), self._available())
-                wave = self._waves(numbers)[0]
-                planned, is_last = self._seconds(wave, rate), len(wave) == len(numbers)
-                seconds = self._timetable.for_fits
-                if not is_last and self._fitted:
-                    seconds = min(seconds, _OVERRUN * planned)
-                jobs, forecasts = [], {}
-                for number in wave:
-                    own = _lowest_rate(partial(self._member_seconds, number, wave), planned)
-                    job = self._job(candidates[number], self._costs(number)[0], own, seconds)
-                    job = replace(job, cores=self._cores_in(wave))
-                    jobs.append(job if len(candidates) > 1 else replace(job, tuned=None))
-                    forecasts[number] = self._member_seconds(number, wave, own) / self._pace
-                paces = []
-                for ended in scheduler.score([Evaluation(job, [[None]], new_task) for job in jobs]):
-                    done = self._keep(ended.job, fit := ended.folds[None], self._forecast.all_rows)
-                    paces.append(fit.own_time / done / max(forecasts[ended.job.number], 1e-4))
-                self._pace = max(float(np.mean(paces)), 1e-3)
 
-    def _affordable(self, numbers: list[int]) -> list[int]:
-        while self._fitted and numbers and self._seconds(numbers, 0.15) > self._available():
-            numbers = numbers[:-1]
-        return numbers
+            def fit(rates: dict[int, float], seconds: float, task: Any = Task) -> dict[Job, Fold]:
+                jobs = [self._job(n, waves.cost(n), rate, seconds) for n, rate in rates.items()]
+                if is_alone and task is not Task and not self._has_fitted_steps:
+                    jobs = [replace(jobs[0], tuned=None)]  # nothing else would use its steps
+                cores = waves.cores(list(rates))
+                fits = [Evaluation(replace(job, cores=cores), [[None]], task) for job in jobs]
+                found = {ended.job: ended.folds[None] for ended in scheduler.score(fits)}
+                paces = [self._pace(job, fold, rates) for job, fold in found.items()]
+                waves.pace, self._has_fitted_steps = waves.pace * fmean(paces), True
+                return found
 
-    def _job(self, candidate: Candidate, cost: FinalCost, rate: float, seconds: float) -> Job:
+            if self._needs_a_trial(wave := waves.of(numbers)[0]):
+                cost = waves.cost(wave[0])
+                seconds = cost.steps + cost.fixed + _TRIAL * self._available()
+                fit(waves.next_rates(numbers, self._available()), seconds)
+            elif len(wave) < len(numbers) and waves.cost(wave[0]).has_free_rate:
+                waves.pace = _UNVALIDATED
+            while numbers := self._still_to_fit(numbers):
+                rates, seconds = (
+                    waves.next_rates(numbers, self._available()),
+                    self._timetable.for_fits,
+                )
+                if self._fitted and len(rates) < len(numbers):
+                    seconds = min(
+                        seconds, _OVERRUN * waves.seconds(list(rates), max(rates.values()))
+                    )
+                for job, fold in fit(rates, seconds, new_task).items():
+                    self._keep(job, fold, self._forecast.all_rows)
+
+    def _needs_a_trial(self, wave: Sequence[int]) -> bool:
+        """Whether a booster's rounds may take quite another time than in its screening."""
+        costs, forecast = list(map(self._waves.cost, wave)), self._forecast
+        is_unlike = forecast.all_rows > 1.4 * forecast.rows or self._waves.speed(wave[0], wave) > 1
+        is_cheap = all(c.has_free_rate and c.fixed < 0.12 * self._available() for c in costs)
+        return is_unlike and is_cheap
+
+    def _pace(self, job: Job, fit: Fold, rates: dict[int, float]) -> float:
+        """The time that a fit took, or would have with all its rounds, over the expected one."""
+        cost, rate, seconds = self._waves.cost(job.number), rates[job.number], fit.own_time
+        if cost.screened and (training := fit.training) and training.ending:
+            each = training.rounds_time / training.rounds
+            if training.rounds < cost.rounds(rate) / 3:
+                each = training.early_round / cost.early_rounds
+            seconds += each * (cost.rounds(rate) - training.rounds)
+        expected = self._waves.member_seconds(job.number, list(rates), rate)
+        return max(seconds, 1e-4) / max(expected, 1e-4)
+
+    def _job(self, number: int, cost: FinalCost, rate: float, seconds: float) -> Job:
+        candidate = self._forecast.standings[number]
         job = replace(self._problem.job(candidate), stops_on_test_rows=False)
-        job = replace(job, limit=TimeLimit(seconds, _LEAST_ROUNDS))
+        job = replace(job, limit=TimeLimit(seconds, EARLY_ROUNDS))
         if (screened := cost.screened) is None:
             return job
         folds = [b for fold in candidate.fits for b in fold.boosters.get(screened.prefix, ())]
@@ -196,10 +202,9 @@ class TimedRefit(Refit):
         params = job.params | ({screened.rate_name: rate} if screened.rate_name else {})
         return replace(job, params=params, fixed={screened.prefix: {None: fixed}})
 
-    def _keep(self, job: Job, fit: Fold, rows: int) -> float:
-        """Returns the share of its rounds that the fit has made."""
+    def _keep(self, job: Job, fit: Fold, rows: int) -> None:
         self._fitted[job.number], member, done = fit.model.value, Member(rows), 1.0
-        cost, training = self._costs(job.number)[0], fit.training
+        cost, training = self._waves.cost(job.number), fit.training
         if (screened := cost.screened) is not None:
             rounds = planned = int(job.fixed[screened.prefix][None].rounds)
             if training and training.ending:
@@ -211,7 +216,6 @@ class TimedRefit(Refit):
                 f"trained, which has only {training.rounds} rounds. Raise time_budget."
             )
         self.members[job.number] = member
-        return done
 
     def _fit_on_fewer_rows(self, best: Candidate) -> None:
         """A model that has been fitted already serves if there is no time for a better one."""
@@ -231,8 +235,10 @@ class TimedRefit(Refit):
             self.members[best.number] = Member(rows)
         else:
             sample = sample_of(np.arange(total), rows, self._strata)
-            job = self._job(best, forecast.final(best, rows), HIGHEST_RATE, timetable.for_fits)
-            job = replace(job, sample=sample, cores=self._cores)
+            job = self._job(
+                best.number, forecast.final(best, rows), HIGHEST_RATE, timetable.for_fits
+            )
+            job = replace(job, sample=sample, cores=self._waves.cores([best.number]))
             self._keep(job, self._fit([job])[best.number], rows := len(sample))
         if rows < total:
             self.warnings.append(
@@ -240,8 +246,3 @@ class TimedRefit(Refit):
                 f"rows, which would take about {needed:.2g} seconds. The model has been trained "
                 f"on {rows:,} of them. Raise time_budget."
             )
-
-
-def _lowest_rate(seconds: Callable[[float], float], allowed: float) -> float:
-    rates = (float(f"{rate:.2g}") for rate in _RATES)
-    return next((rate for rate in rates if seconds(rate) <= allowed), HIGHEST_RATE)

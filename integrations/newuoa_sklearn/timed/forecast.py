@@ -21,8 +21,7 @@ from .growth import seconds_at
 from .pilot import Timing, Validation
 
 LOWEST_RATE, HIGHEST_RATE = 0.01, 0.4
-# The best number of rounds grows with these powers of the rows, and of one over the learning rate.
-_ROUNDS_BY_ROWS, _ROUNDS_BY_RATE = 0.5, 1.1
+_ROUNDS_BY_ROWS = 0.5  # the best number of rounds grows with this power of the rows
 _UNFINISHED = {TRAILED: 1.2, OUT_OF_TIME: 1.5}  # times the rounds that such a fit had made
 _REMEMBERED = 60  # candidates of a family
 # Deviations of the logarithm of a time: over the whole range of one parameter, and by chance.
@@ -36,18 +35,30 @@ class FinalCost(NamedTuple):
     """A pipeline's steps that the members of an ensemble share."""
     fixed: float
     screened: Screened | None = None
+    screened_rounds: float = 1.0
     best_rounds: float = 0.0
-    """At the rate of its screening."""
+    """Those that all rows call for, at the rate of its screening."""
     each_round: float = 0.0
+    early_rounds: float = 1.0
+    """The time of an early round, over that of the usual one."""
 
     @property
     def has_free_rate(self) -> bool:
         return bool(self.screened and self.screened.rate_name)
 
     def rounds(self, rate: float) -> int:
-        """`rate` counts only for a booster whose rate the search chooses."""
-        lower = self.screened.rate / rate if self.screened and self.has_free_rate else 1
-        return min(math.ceil(self.best_rounds * lower**_ROUNDS_BY_RATE), MOST_ROUNDS)
+        """`rate` counts only for a booster whose rate the search chooses.
+
+        The rounds grow a little faster than the rate falls. They grow much faster if the screening
+        took many, since a slowly falling loss soon stands still by chance.
+        """
+        if not (self.screened and self.has_free_rate):
+            return math.ceil(self.best_rounds)
+        lower, patiences = self.screened.rate / rate, self.screened_rounds / self.screened.patience
+        power = min(max(0.15 + 0.2 * math.log(patiences / 6), 0.12), 0.35)
+        return min(
+            math.ceil(self.best_rounds * lower * min(max(lower, 1), 8) ** power), MOST_ROUNDS
+        )
 
     def seconds(self, rate: float) -> float:
         """Without the `steps`."""
@@ -64,7 +75,7 @@ class _Seen(NamedTuple):
 
 class Forecast:
     def __init__(self, problem: Problem, validation: Validation, standings: Standings) -> None:
-        self._problem, self._timings, self._standings = problem, validation.timings, standings
+        self._problem, self._timings, self.standings = problem, validation.timings, standings
         self.all_rows = count_rows(problem.context.X)
         self.rows = round(fmean(len(row_numbers(train)) for train, _ in validation.splits))
         """Those that a candidate is trained on."""
@@ -86,7 +97,7 @@ class Forecast:
 
     def relatives(self, candidate: Candidate) -> list[Candidate]:
         """The latest candidates of its family that could be fitted."""
-        family, latest = self._of(candidate).family, self._standings.candidates[-4 * _REMEMBERED :]
+        family, latest = self._of(candidate).family, self.standings.candidates[-4 * _REMEMBERED :]
         fitted = (c for c in latest if any(fold.fitted for fold in c.fits))
         return [c for c in fitted if self._of(c).family == family][-_REMEMBERED:]
 
@@ -120,10 +131,10 @@ class Forecast:
     def growth(self, candidate: Candidate, rows: int, part: str = "fit") -> float:
         """By how much a fit on so many rows takes longer than one on a fold."""
         timings = list(self._timings.get(self._of(candidate).family, ()))
-        firsts = (c for c in self._standings.candidates[:_REMEMBERED] if c.n_fitted)
+        firsts = (c for c in self.standings.candidates[:_REMEMBERED] if c.n_fitted)
         first = next((c for c in firsts if self._of(c).family == self._of(candidate).family), None)
         if first and timings and self.rows >= 2 * timings[-1].rows:
-            timings.append(Timing(self.rows, first.fits[0].own_time, first.fits[0].shared_time, 0))
+            timings.append(Timing.of(self.rows, first.fits[0]))
         each = [(timing.rows, getattr(timing, part)) for timing in timings] or [(1, 1.0)]
         # Large tables also miss the processor's caches more often.
         return seconds_at(each, rows) / seconds_at(each, self.rows) * (rows / self.rows) ** 0.05
@@ -135,15 +146,18 @@ class Forecast:
         own, trainings = fmean(f.own_time for f in fits), [f.training for f in fits if f.training]
         if (screened := self.screened(candidate)) is None or math.isnan(candidate.mean_rounds):
             return FinalCost(steps, own * self.growth(candidate, rows))
-        more, best_rounds = rows / self.rows, candidate.mean_rounds
+        more, rounds = rows / self.rows, candidate.mean_rounds
+        best_rounds = rounds * more**_ROUNDS_BY_ROWS
         if not trainings:  # a subclass has kept the callback from it
-            each_round = own / (best_rounds + screened.patience) * more
-            return FinalCost(steps, 0, screened, best_rounds * more**_ROUNDS_BY_ROWS, each_round)
+            each_round = own / (rounds + screened.patience) * more
+            return FinalCost(steps, 0, screened, rounds, best_rounds, each_round)
         # Most fits have spared themselves the binning, which the final one cannot.
         relatives = (f.training for c in self.relatives(candidate) for f in c.fits)
         setup = max(t.setup_time for t in (*relatives, *trainings) if t)
         fixed = max(own - fmean(t.setup_time + t.rounds_time for t in trainings), 0) + setup
         each_round = sum(t.rounds_time for t in trainings) / sum(t.rounds for t in trainings)
         best_rounds *= fmean(_UNFINISHED.get(t.ending, 1) for t in trainings)
-        best_rounds *= more**_ROUNDS_BY_ROWS
-        return FinalCost(steps, fixed * more, screened, best_rounds, each_round * more)
+        early = max(fmean(t.early_round for t in trainings), 1e-9) / max(each_round, 1e-9)
+        # Much of a round's time goes with the leaves and the bins, and not with the rows.
+        each_round *= min(self.growth(candidate, rows, "each_round"), max(more, 1))
+        return FinalCost(steps, fixed * more, screened, rounds, best_rounds, each_round, early)

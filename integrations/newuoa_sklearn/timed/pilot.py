@@ -42,6 +42,13 @@ class Timing(NamedTuple):
     steps: float
     """A pipeline's steps that candidates share."""
     score: float
+    each_round: float
+    """Of a booster, or 0."""
+
+    @classmethod
+    def of(cls, rows: int, fit: Fold) -> Timing:
+        each_round = fit.training.rounds_time / fit.training.rounds if fit.training else 0.0
+        return cls(rows, fit.own_time, fit.shared_time, fit.score_time, each_round)
 
 
 @dataclass(frozen=True)
@@ -128,8 +135,8 @@ class Pilot:
         self.split = self._sample(rows)
         self.candidates = self._scored(self._blanks(), self._budget.may_start)
         for candidate in self.candidates:
-            if (fold := candidate.fits[0]).fitted:
-                timing = Timing(rows, fold.own_time, fold.shared_time, fold.score_time)
+            if candidate.n_fitted:
+                timing = Timing.of(rows, candidate.fits[0])
                 self._timings.setdefault(self._problem.family_label(candidate), []).append(timing)
 
     def _spread(self) -> float:

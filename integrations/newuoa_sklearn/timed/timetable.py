@@ -17,9 +17,10 @@ from .pilot import Validation
 _WRAPPING_UP = 0.015  # after the last fit
 CHOOSING = 0.015  # the members of an ensemble
 _NEGLIGIBLE = 0.04
-_LONGEST_CANDIDATE = 1 / 7
-_FOR_BOOSTERS, _FOR_MEMBERS = 0.45, 0.25  # final fits that could do with less
-_FOR_A_SLOW_FIT = 0.7  # one that could use any time that it gets
+_LONG_CANDIDATE, _LONGEST_CANDIDATE = 1 / 15, 1 / 7
+_FOR_BOOSTERS, _FOR_MEMBERS = 0.4, 0.25  # final fits that could do with less
+_FOR_A_SLOW_BOOSTER, _FOR_A_SLOW_FIT = 0.55, 0.7  # one that could use any time that it gets
+_SLOWER = 2.5  # times the leader's time, beyond which a long candidate is ended
 _SAFETY = 1.2  # times the forecast of a fit that nothing can end
 
 
@@ -75,9 +76,8 @@ class Timetable(Budget):
         if not self.can_refit(winner):
             return _FOR_A_SLOW_FIT * budget
         if cost.screened is not None and cost.has_free_rate:
-            needed = min(
-                1.5 * cost.seconds(cost.screened.rate) + cost.steps, _FOR_A_SLOW_FIT * budget
-            )
+            needed = min(1.5 * cost.seconds(cost.screened.rate), _FOR_A_SLOW_BOOSTER * budget)
+            needed = max(needed + cost.steps, _SAFETY * self.least_seconds(winner))
             wanted = size * cost.seconds(LOWEST_RATE) / min(size, self._workers)
             wanted = min(wanted, _FOR_BOOSTERS * (budget - cost.steps))
         else:
@@ -124,19 +124,21 @@ class Timetable(Budget):
         candidate, turns = self._admitted[number], math.ceil(self._folds / self._workers)
         if (screened := self.forecast.screened(candidate)) is None:
             return TimeLimit(self.for_fits / turns)
-        seconds = max(self._for_candidates, 0) + 0.1 * self._reserved[1]
-        seconds = min(seconds, _LONGEST_CANDIDATE * self.seconds) / turns
+        leader, longest = self._leading_fit(candidate, fold), _LONGEST_CANDIDATE * self.seconds
+        if leader is not None:
+            slower = _SLOWER * leader.own_time * turns
+            longest = min(max(slower, _LONG_CANDIDATE * self.seconds), longest)
+        seconds = min(max(self._for_candidates, 0) + 0.1 * self._reserved[1], longest) / turns
         if not self.forecast.relatives(candidate):  # it also fits the steps that others will share
             seconds += self.forecast.steps_seconds(candidate)
-        rival = self._rival(candidate, fold) if screened.has_usual_loss else None
-        return TimeLimit(seconds, 2 * screened.patience, rival)
+        rival = leader.training.loss if leader and leader.training else None
+        return TimeLimit(seconds, 2 * screened.patience, rival if screened.has_usual_loss else None)
 
-    def _rival(self, candidate: Candidate, fold: int) -> float | None:
-        """The validation loss of the family's leader."""
+    def _leading_fit(self, candidate: Candidate, fold: int) -> Fold | None:
+        """That of the family's leader, if its validation loss has the usual meaning."""
         family = self._problem.family_label(candidate)
         for leader in self._standings.leaders():
             if self._problem.family_label(leader) == family:
-                screened, fit = self.forecast.screened(leader), leader.folds[fold]
-                if screened and screened.has_usual_loss and fit and fit.training:
-                    return fit.training.loss
+                screened = self.forecast.screened(leader)
+                return leader.folds[fold] if screened and screened.has_usual_loss else None
         return None
