@@ -43,6 +43,8 @@ from .steering.window import Window
 from .workers.choice import WorkerOptions
 
 _AUTO_SIZE = 8  # the most members of an ensemble
+# After learnt starts. Large tables differ more from one another, and their scores are less noisy.
+_SHORT_STEP, _TIMED_STEP = 0.33, 0.6
 _FIRST_WAVE = 9  # the estimator's own settings, the centre, and each seventh of every range
 
 
@@ -88,7 +90,8 @@ class Problem:
     def new_tuner(self) -> SteeredTuner:
         options: Params = {"feasible": self.feasible, "method": self.method, "seed": self.seed}
         tuner = SteeredTuner(self.space, initial_points=self.first_candidates.points, **options)
-        tuner.stay_near(self.first_candidates.stored.learnt)
+        reach = _SHORT_STEP if self.screening_rate is None else _TIMED_STEP
+        tuner.stay_near(self.first_candidates.stored.learnt, reach)
         return tuner
 
     def setting_of(self, candidate: Candidate) -> Params:

@@ -11,7 +11,6 @@ from .proposer import Proposer
 from .tuner import Tuner
 
 _ROUNDING = 1e-14  # of a range
-_SHORT_STEP = 0.33  # of the trust region's radius
 
 
 class SteeredTuner(Tuner):
@@ -25,15 +24,16 @@ class SteeredTuner(Tuner):
         """How many settings can be handed out before a result would make a difference."""
         return self._first_wave
 
-    def stay_near(self, settings: Iterable[Params]) -> None:
+    def stay_near(self, settings: Iterable[Params], reach: float) -> None:
         """Take short steps along the axes on which some settings, known to be good, differ.
 
-        Between them those settings have covered the useful part of such an axis.
+        Between them those settings have covered the useful part of such an axis. `reach` is the
+        longest step, as a share of the trust region's radius.
         """
         points = np.array([self._space.encode(params)[self._space.numeric] for params in settings])
         if len(points) and isinstance(self._proposer, Proposer):
             is_covered = np.fmax.reduce(points) > np.fmin.reduce(points)
-            self._proposer.reach = np.where(is_covered, _SHORT_STEP, 1.0)
+            self._proposer.reach = np.where(is_covered, reach, 1.0)
 
     def mark_pending(self, settings: Iterable[Params]) -> None:
         """Count settings as handed out, as if `ask` had returned them."""
