@@ -106,7 +106,9 @@ class NewuoaSampler(BaseSampler):
         """Return the trial that the model believes best.
 
         Under noise, ``study.best_trial`` is partly the luckiest draw. This discounts luck by
-        averaging the trials of one setting, and weighing each setting against its neighbours.
+        averaging the trials of one setting, and weighing each setting against its neighbours. If
+        your objective has no noise, give the sampler ``noise=0``. It then trusts each value, and
+        this returns the best trial.
 
         Parameters
         ----------

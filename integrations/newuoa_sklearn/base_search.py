@@ -15,6 +15,8 @@ from . import host
 from .checkpoint.state import SearchState
 from .delegation import PredictingSearch
 from .report.summary import summarise
+from .report.unseen import unseen_section
+from .report.unseen_scores import UnseenRows
 from .result import Result
 from .run.run import Run
 from .tasks import Task
@@ -24,15 +26,18 @@ class BaseSearch(PredictingSearch):
     cv_results_: dict[str, Any]
     best_estimator_: Any
     best_params_: Params
+    final_params_: Params
     best_score_: float
     best_index_: int
     ensemble_indices_: Indices
     ensemble_weights_: Array
+    ensemble_params_: list[Params]
     ensemble_score_: float
     oof_predictions_: Array
     oof_rows_: Indices
     baseline_score_: float
     stop_reason_: str
+    scorer_: Any
     space_: Params | list[Params]
     n_splits_: int
     refit_time_: float
@@ -55,15 +60,36 @@ class BaseSearch(PredictingSearch):
                 for name, value in (run.result.attributes() if run.result else {}).items():
                     setattr(self, name, value)
 
-    def summary(self) -> Summary:
+    def summary(
+        self,
+        X_test: Any = None,
+        y_test: Any = None,
+        compare_with: Any = None,
+        *,
+        groups: Any = None,
+        **params: Any,
+    ) -> Summary:
         """Report what the search found, and how far to trust it.
 
         The report gives the best setting, its gain beside the noise, the parameters that mattered,
-        the best values on a bound, the failures, and why the search stopped. It also works after
-        an interrupted fit, and fits no estimator.
+        the best values on a bound, the times, the failures, and why the search stopped. It also
+        works after an interrupted fit, and fits no estimator.
 
         As a statement of its own, ``search.summary()`` shows the report once: in a script, at a
         prompt or in a notebook. If the result is kept or passed on, nothing is printed.
+
+        Parameters
+        ----------
+        X_test, y_test : array-like or data frame, default=None
+            Rows that the search has not seen. The report then gives the final model's score on
+            them, by the optimised metric, and its time to predict them.
+        compare_with : fitted estimator, default=None
+            Another model that takes `X_test`, such as the one in use today. The report gives the
+            difference of the two scores with a 95% interval, and says whether it is real.
+        groups : array-like of shape (n_samples,), default=None
+            If the test rows come in groups, the interval treats each group as one observation.
+        **params : dict
+            Passed on to the scorer, as the test rows' ``sample_weight`` is.
 
         Returns
         -------
@@ -71,7 +97,16 @@ class BaseSearch(PredictingSearch):
             ``str(report)`` is the text, and a notebook displays it as HTML. The wording is meant
             for people, and may change.
         """
-        report = summarise(self._findings())
+        result, tested = self._findings(), None
+        if params or any(given is not None for given in (X_test, y_test, compare_with, groups)):
+            rows = UnseenRows.checked(X_test, y_test, groups, params)
+            if not hasattr(self, "best_estimator_"):
+                raise NotFittedError(
+                    "The search has no final model to score on X_test. Fit it to the end, with "
+                    "refit=True, or call summary() without test rows."
+                )
+            tested = unseen_section(result, self.scorer_, self.best_estimator_, compare_with, rows)
+        report = summarise(result, tested)
         show_if_discarded(report, sys._getframe(1))
         return report
 

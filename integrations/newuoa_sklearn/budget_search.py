@@ -75,11 +75,14 @@ class NewuoaBudgetSearchCV(BaseSearch):
     best_estimator_ : estimator
         The final model, which may be an ensemble.
     best_params_ : dict
-        The setting of the best candidate. It lacks the learning rate and the number of rounds that
-        the search has chosen for a booster.
+        The setting of the best candidate.
+    final_params_ : dict
+        The parameters that rebuild its final model, as in `NewuoaSearchCV`. They add the learning
+        rate and the number of rounds that the search has chosen for a booster. An ensemble has
+        `ensemble_params_` and `ensemble_weights_` too.
     best_score_ : float
         The score of that candidate's screening fits. The final model is trained anew, on more rows,
-        and has no score: measure it on rows that the search has not seen.
+        and ``summary(X_test, y_test)`` scores it on rows that the search has not seen.
     stop_reason_ : str
         "time_budget", "exhausted" (a finite space has no untried setting) or "callback". If the
         search was ended by an exception, "interrupted" or "error".

@@ -106,8 +106,12 @@ class Fold:
     shared_time: float = 0.0
     """The seconds that its shared steps took, in this fit or in another."""
     training: Training | None = None
+    is_random: bool = False
+    """Whether unseeded random numbers were drawn during it."""
+    seeds: Params = field(default_factory=dict)
+    """The parameters with which a fit on all rows was seeded."""
     signature: str | None = None
-    """If its job asked: a digest of the fitted model, unless unseeded numbers were seen drawn."""
+    """If its job asked: a digest of the fitted model, unless it `is_random`."""
     model: Any = None
     """If its job keeps the fitted model, a `Homebound` with that."""
 
@@ -170,7 +174,7 @@ class Candidate:
     drop_record: DropRecord | None = None
     """If a race dropped it."""
     is_untouched: bool = False
-    """Whether the estimator was fitted as it is. `params` then only stands in for it."""
+    """Whether the estimator was fitted as it is. `params` is then the space's nearest point."""
     overrides: Params = field(default_factory=dict)
     """The values of an initial point that were fitted in place of `params`, or beside them."""
 

@@ -49,7 +49,7 @@ def validate(
     check_feasible(search.feasible)
     scoring.check_scoring(search.scoring, search.optimize)
     scorer, named_scorers = host.make_scorer(search)
-    X, y = map(_sliceable, indexable(X, y))
+    X, y = map(sliceable, indexable(X, y))
     routed = host.route(search, X, params)
     cv = check_cv(search.cv, y, classifier=is_classifier(search.estimator))
 
@@ -86,7 +86,7 @@ def validate(
     return Inputs(X, y, routed, splits, split, *scorers, workers, int(seed), compared)
 
 
-def _sliceable(data: Any) -> Any:
+def sliceable(data: Any) -> Any:
     """scikit-learn cannot take rows of an Arrow array, as ``frame["text"].values`` may give.
 
     Its rows of a tuple are a list, so the refit gets one too.

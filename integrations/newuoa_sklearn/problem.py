@@ -86,6 +86,8 @@ class Problem:
     checkpoint: Any
     screening_rate: float | None
     """The learning rate at which boosters are screened, in a search within a time budget."""
+    final_seed: int | None = None
+    """For the final model, once the candidates have shown that their fits are random."""
 
     def new_tuner(self) -> SteeredTuner:
         options: Params = {"feasible": self.feasible, "method": self.method, "seed": self.seed}
@@ -131,7 +133,8 @@ class Problem:
     def job(self, candidate: Candidate) -> Job:
         """A candidate's fit on all rows, from which those on folds differ by their `fold`."""
         tuned = tuned_values(self.space, candidate) if self.share_steps else None
-        job = Job(candidate.number, self.setting_of(candidate), tuned, cores=self.workers.cores)
+        setting, cores = self.setting_of(candidate), self.workers.cores
+        job = Job(candidate.number, setting, tuned, cores=cores, seed=self.final_seed)
         if (how := self.screened(candidate)) is None:
             return job
         return replace(job, params=job.params | how.params, stops_on_test_rows=True)

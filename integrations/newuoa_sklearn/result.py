@@ -87,10 +87,14 @@ class Result:
     """`max_time` or `time_budget`."""
     search_time: float = math.nan
     """The seconds from the start of `fit` to the end of the last candidate."""
-    refit_time: float = 0.0
-    """Those after that, with the choice of an ensemble."""
+    refit_time: float | None = None
+    """Those after that, with the choice of an ensemble. None if nothing was refitted."""
     plan: Mapping[str, Any] | None = None
     """That of a search within a time budget."""
+    plain_params: Mapping[int, Params] = field(default_factory=dict)
+    """For the best row and the members: the parameters that rebuild their models."""
+    round_limits: Mapping[int, tuple[str, int]] = field(default_factory=dict)
+    """For each row whose booster used up its rounds before it stopped early: that parameter."""
     final: FinalModel | None = None
     """Only the attributes keep it, so that a user who deletes them gets a small pickle."""
 
@@ -99,6 +103,8 @@ class Result:
         found = {"cv_results_": dict(self.table), "multimetric_": self.is_multimetric}
         if (row := self.best if self.picked is None else self.picked) is not None:
             found |= {"best_index_": row, "best_params_": self.params[row]}
+        if row is not None and row in self.plain_params:
+            found["final_params_"] = unfitted_copy(self.plain_params[row])
         if self.best is not None:
             found["best_score_"] = self.table[f"mean_test_{self.metric}"][self.best]
         if self.baseline_score is not None:
@@ -111,6 +117,7 @@ class Result:
             found |= {
                 "ensemble_indices_": np.array(list(self.members)),
                 "ensemble_weights_": ensemble.weights,
+                "ensemble_params_": [unfitted_copy(self.plain_params[r]) for r in self.members],
                 "ensemble_score_": ensemble.score,
                 "oof_predictions_": ensemble.predictions,
                 "oof_rows_": ensemble.rows,
@@ -166,8 +173,9 @@ def upgraded(state: dict[str, Any]) -> dict[str, Any]:
     if state.get("_facts", {}).get("version") == 3:
         facts = state["_facts"] = state["_facts"] | {"version": 4}
         facts["caveats"] = [UPSIDE_DOWN] if facts.pop("is_upside_down") else []
-    if state.get("_facts", {}).get("version") == 4:  # its missing fields have defaults
-        state["_facts"] = state["_facts"] | {"version": VERSION}
+    if state.get("_facts", {}).get("version") == 4:  # its other missing fields have defaults
+        later = {"version": VERSION, "refit_time": state.get("refit_time_")}
+        state["_facts"] = state["_facts"] | later
     return state
 
 

@@ -144,16 +144,22 @@ class NewuoaSearchCV(BaseSearch):
         The best setting, or the ensemble, fitted on all of the data. Only with `refit`.
     best_params_ : dict
         The setting with the highest mean score, or the one that a callable `refit` picked.
+    final_params_ : dict
+        Plain parameters with which ``clone(estimator).set_params(**final_params_).fit(X, y)``
+        rebuilds that model without this package. Beside `best_params_`, they fix a booster's
+        rounds, switch its early stopping off, and seed what was random.
     best_score_ : float
         Its mean score; not set with a callable `refit`. It is optimistic, because it was selected
         for being high: measure the model on rows that the search has not seen.
     best_index_ : int
         Its row in `cv_results_`.
     ensemble_indices_ : array of shape (n_members,)
-        The members' rows in `cv_results_`, the heaviest first. This and the next four need an
+        The members' rows in `cv_results_`, the heaviest first. This and the next five need an
         `ensemble_size` above 1.
     ensemble_weights_ : array of shape (n_members,)
         Their weights, which sum to 1.
+    ensemble_params_ : list of dicts
+        What `final_params_` is, for each member.
     ensemble_score_ : float
         The ensemble's mean score on the folds. It is optimistic too.
     oof_predictions_ : array of shape (n_members, n_tested) or (n_members, n_tested, n_columns)

@@ -82,7 +82,7 @@ def hidden_decades(record: Record, row: int, has_effect: Container[int]) -> dict
             continue
         logged, middle = _logged(dimension, coordinate), math.sqrt(dimension.low * dimension.high)
         is_settled = i in has_effect and coordinate > lowest
-        if logged and not is_settled and (least := dimension._decode(lowest)) > middle:
+        if logged and not is_settled and (least := dimension._decode(float(lowest))) > middle:
             found[i] = f"nothing below {least:.3g} was tried; try {_spelling(logged, logged.low)}"
     return found
 

@@ -63,7 +63,7 @@ def worst_shown(record: Record) -> float:
         return float(losses.max(initial=-np.inf))
     rises = losses - losses[0]
     apart = rises[rises >= 1e-2 * rises[-5]]  # the crowd at a converged minimum does not count
-    return losses[rises <= _FENCE * np.quantile(apart, 0.75, method="lower")].max()
+    return float(losses[rises <= _FENCE * np.quantile(apart, 0.75, method="lower")].max())
 
 
 def spans_decades(record: Record) -> bool:

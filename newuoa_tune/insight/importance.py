@@ -126,7 +126,7 @@ class _HeldOut:
         """How much swapping each axis adds to the squared error, for those that add enough."""
         growth = np.array([self._growth(axis) for axis in self.axes])
         shares = growth / (growth.sum() or 1.0)
-        order = np.argsort(-shares)
+        order = np.argsort(-shares).tolist()
         return {self.axes[i]: float(shares[i]) for i in order if shares[i] >= _LEAST_SHARE}
 
     def _growth(self, axis: int) -> float:

@@ -110,7 +110,8 @@ class BaseProposer(ABC):
 
         def rank(points: Array) -> Array:
             vectors = self._features(points)
-            staleness = squared_distances(vectors, known).min(axis=1) < (_SEPARATION * radius) ** 2
+            is_near = squared_distances(vectors, known).min(axis=1) < (_SEPARATION * radius) ** 2
+            staleness = is_near.astype(int)
             if is_bold:  # an untried combination of choices comes first
                 is_tried = squared_distances(vectors[:, n:], known[:, n:]).min(axis=1) < 1e-9
                 staleness = staleness + 2 * is_tried

@@ -200,6 +200,8 @@ class Tuner:
     def recommend(self) -> Trial:
         """Return the trial that the model believes best, which discounts lucky draws.
 
+        If your losses have no noise, give the tuner ``noise=0``. This then returns `best`.
+
         Returns
         -------
         Trial

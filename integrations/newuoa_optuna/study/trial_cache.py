@@ -175,7 +175,8 @@ class TrialCache:
 
     def history(self, points: Array) -> History:
         """The history of the finished trials' points, followed by any pending ones."""
-        losses, (errors, pruned) = self._outcomes[:, :-2].copy(), self._outcomes[:, -2:].T.copy()
+        losses: Array = self._outcomes[:, :-2].copy()
+        errors, pruned = self._outcomes[:, -2:].T.copy()
         count, is_pruned = len(losses), (pruned > 0) & np.isfinite(losses).all(axis=1)
         status = np.where(is_pruned, Status.PRUNED, Status.FINAL)
         if len(self.signs) == 1:

@@ -75,6 +75,10 @@ class Adapter(Trainer):
         """The number that the library uses for an unset parameter, on so many training rows."""
         return next((self.defaults[n] for n in self.names_of(name) if n in self.defaults), None)
 
+    def most_rounds(self, model: Any) -> int:
+        name = self.rounds_parameter
+        return int(self.read(model.get_params(), name) or self.default(model, name, None, 0) or 0)
+
     def cloneable(self, settings: Params) -> Params:
         """The same settings, in a form that scikit-learn's `clone` accepts if there is one."""
         return settings

@@ -32,6 +32,9 @@ class HistogramTrainer(ScikitTrainer):
     def can_be_screened(self, model: Any) -> bool:
         return True
 
+    def stops_on(self, model: Any, rows: float) -> bool:
+        return model.early_stopping != "auto" or rows > 10_000
+
     def stopping_params(self, model: Any, patience: int) -> Params:
         share = model.validation_fraction or 0.1
         return {"early_stopping": True, "n_iter_no_change": patience, "validation_fraction": share}
@@ -49,8 +52,7 @@ class HistogramTrainer(ScikitTrainer):
     def fit_monitored(
         self, model: Any, rows: Rows, monitor: RoundMonitor, binned: Binned | None
     ) -> None:
-        switch = model.early_stopping
-        stops = np.shape(rows.y)[0] > 10_000 if switch == "auto" else bool(switch)
+        stops = bool(model.early_stopping) and self.stops_on(model, np.shape(rows.y)[0])
 
         def should_stop(inherited: Callable[..., bool], scores: list[float]) -> bool:
             is_ended = len(scores) > 1 and monitor.should_stop(-scores[-1] if stops else None)

@@ -132,6 +132,13 @@ class Trainer:
     def can_stop(self, model: Any) -> bool:
         return True
 
+    def stops_on(self, model: Any, rows: float) -> bool:
+        """Whether a model that is asked to stop early does so on that many training rows."""
+        return True
+
+    def most_rounds(self, model: Any) -> int:
+        return getattr(model, self.rounds_parameter)
+
     def is_asked_to_stop(self, model: Any, arguments: Params) -> bool:
         """Whether the model's settings or the arguments of its `fit` ask for early stopping."""
         raise NotImplementedError

@@ -186,6 +186,7 @@ def _write_fold(fold: Fold) -> dict[str, Any]:
         "saved_time": fold.saved_time,
         "shared_time": fold.shared_time,
         "training": fold.training,
+        "random": fold.is_random,
     }
 
 
@@ -203,6 +204,7 @@ def _read_fold(record: Any) -> Fold:
         saved_time=float(record.get("saved_time", 0.0)),
         shared_time=float(record.get("shared_time", 0.0)),
         training=Training(*record["training"]) if record.get("training") else None,
+        is_random=bool(record.get("random")),
     )
 
 

@@ -83,6 +83,7 @@ def _weighted(
     if not is_classifier(booster) or y.size != len(y):
         return validation, metric
     weights = np.ones(len(y)) if weights is None else np.asarray(weights)
+    by_class: Any
     if metric == "balanced_accuracy" and not adapter.weighs_validation_classes(booster):
         codes = np.unique(y.ravel(), return_inverse=True)[1]
         totals = np.bincount(codes, weights).clip(1e-300)

@@ -34,7 +34,7 @@ def _hits(truth: Any, values: Array) -> Array:
 
 
 def _squared_error(y: Array, values: Array) -> float:
-    return np.square(y - values).mean()
+    return float(np.square(y - values).mean())
 
 
 _FORMULAS: dict[str, Callable[[Any, Array], Any]] = {

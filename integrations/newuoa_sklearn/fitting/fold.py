@@ -11,7 +11,7 @@ from traceback import format_exc
 from typing import Any
 
 from sklearn import get_config
-from sklearn.utils import _safe_indexing, check_random_state, get_tags
+from sklearn.utils import _safe_indexing, get_tags
 
 from newuoa_tune.insight.sections import setting_rows
 from newuoa_tune.space.space import Params
@@ -28,6 +28,7 @@ from .answers import CachedPredictions, cached_predictions
 from .model import fit_model
 from .responses import Responses
 from .rows import FitRows, FoldRows
+from .seeds import generator_state, seeded
 from .sharing import SharedFit, TunedValue
 from .stores import Store
 from .threads import limit_threads, using_cores
@@ -83,6 +84,8 @@ class Job:
     """Whether a fit on a fold returns its model beside its scores."""
     sample: Any = None
     """The rows that take the place of all rows."""
+    seed: int | None = None
+    """For the unseeded parts of a model that is fitted on all rows."""
 
 
 def run_job(context: FitContext, job: Job, store: Store | None) -> Fold:
@@ -114,10 +117,16 @@ def _fit_all_rows(
     rows = FitRows(partial(private_copy, X), y, routed.fit)
     if (sample := job.sample) is not None:
         rows, stopping = _some_rows(context, model, sample), stopping and stopping.on(sample)
-    with job.task.running(X, y, routed.hooks), job.task.lent_to(model):
+    if stopping is None and y is not None:  # scikit-learn's boosters then tell their rounds
+        stopping = Stopping(None, False, None)
+    with (
+        seeded(model, job.seed, job.number) as seeds,
+        job.task.running(X, y, routed.hooks),
+        job.task.lent_to(model),
+    ):
         boosters = fit_model(model, rows, stopping, share)
     fold = Fold(None, None, budget.now() - start, 0.0, None, fitted=True, boosters=boosters)
-    return _with_sharing(fold, share)
+    return _with_sharing(replace(fold, seeds=seeds), share)
 
 
 def _some_rows(context: FitContext, model: Any, rows: Any) -> FitRows:
@@ -137,7 +146,7 @@ def _fit_fold(
 ) -> Fold:
     assert job.fold is not None
     X, routed, errors = context.X, context.arguments, _Errors(context.raise_errors)
-    start, random_state, (train, test) = budget.now(), _draws(), context.splits[job.fold]
+    start, random_state, (train, test) = budget.now(), generator_state(), context.splits[job.fold]
     X_train, X_test = (partial(host.feature_rows, model, X, rows, train) for rows in (train, test))
     if get_tags(model).input_tags.pairwise:
         X_test()  # a kernel of the wrong shape ends the search, as it does scikit-learn's
@@ -164,12 +173,14 @@ def _fit_fold(
     fold = Fold(None, None, fit_time, 0.0, None, fitted=boosters is not None)
     if boosters is not None:
         answers = cached_predictions(*(share and share.last_rows) or (model, X_test))
+        scores, is_random = score(answers, X_test, y_test, test), generator_state() != random_state
         fold = replace(
             _with_sharing(fold, share),
-            test=score(answers, X_test, y_test, test),
+            test=scores,
             score_time=budget.now() - start - fit_time,
             boosters=boosters,
-            signature=_signature(model) if job.signs and _draws() == random_state else None,
+            is_random=is_random,
+            signature=_signature(model) if job.signs and not is_random else None,
         )
         if context.return_train_score:
             seen = cached_predictions(model, X_train)
@@ -182,12 +193,6 @@ def _fit_fold(
     if context.verbose > 1:
         print(_line(context, job, fold))
     return fold
-
-
-def _draws() -> tuple[int, int]:
-    """Where the generator stands that serves ``random_state=None``."""
-    _, key, position, *_ = check_random_state(None).get_state()
-    return key[0], position
 
 
 def _signature(model: Any) -> str | None:

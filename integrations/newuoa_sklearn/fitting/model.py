@@ -129,9 +129,9 @@ class _BoosterFit:
         trainer, booster, given = self._trainer, last_step(model), unprefixed(rows.arguments)
         if self._fixed and not given.keys() & VALIDATION_ROWS:
             target = zlib.crc32(_content(rows.y))
-            limits = Limits(fixed=self._fixed.get(target, self._fixed[None]))
-            _fit(model, rows, self._share, partial(self._train_fixed, limits))
-            return Boosted(0, None, {}, target)
+            fixed = self._fixed.get(target, self._fixed[None])
+            _fit(model, rows, self._share, partial(self._train_fixed, Limits(fixed=fixed)))
+            return fixed._replace(target=target)
         if not trainer.can_stop(booster):
             _fit(model, rows, self._share, partial(self._train_fixed, Limits()))
             return None

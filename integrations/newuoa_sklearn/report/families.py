@@ -17,11 +17,11 @@ def families_section(result: Result) -> Section:
     tops = np.array([-np.inf if best is None else scores[best] for best in bests])
     gaps = np.diff(np.sort(tops[np.isfinite(tops)]))
     style = number_format(tops.max(), gaps[gaps > 0].min(initial=np.inf) if gaps.any() else 0)
-    lines, has_stand_in = [], False
+    lines, has_nearly = [], False
     for k in np.argsort(-tops, kind="stable"):
         (label, own, rows), best, parts = result.families[k], bests[k], []
         if own is not None:
-            has_stand_in |= (is_replaced := bool(result.replaced(own)))
+            has_nearly |= (is_replaced := bool(result.replaced(own)))
             score = f"{scores[own]:{style}}" if record.history.succeeded[own] else "failed"
             parts.append(f"{'nearly ' * is_replaced}untuned {score}")
         parts.append("no complete score" if best is None else f"best {scores[best]:{style}}")
@@ -31,6 +31,6 @@ def families_section(result: Result) -> Section:
         "Families that showed promise got more candidates, so the others' best scores may be "
         "further from what tuning can reach."
     ]
-    if has_stand_in:
+    if has_nearly:
         notes.append('"Nearly untuned" is the nearest setting that the space holds.')
     return Section("Families of models", lines, notes)

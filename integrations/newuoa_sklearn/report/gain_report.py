@@ -11,12 +11,12 @@ from newuoa_tune.insight.record import describe
 from newuoa_tune.insight.sections import count, number_format
 from newuoa_tune.space.dimensions import Array
 
-from ..estimators import models_in
+from ..estimators import last_step, models_in
 from ..result import Result
 from ..spaces.nearest import replaced_by
 from .gain import gain
 
-_UNTUNED = "untuned model"
+_TEST_IT = " To score the final model on unseen rows, call summary(X_test, y_test)."
 _UNKNOWN_GAIN = "So these scores do not show whether tuning helped"
 
 
@@ -27,7 +27,7 @@ class GainReport:
     """Whether it has found two scores to differ by more than the noise."""
 
 
-def verdict(result: Result, best: int) -> GainReport:
+def gain_report(result: Result, best: int, is_tested: bool) -> GainReport:
     """A gain from tuning is claimed only over the very estimator that the user gave."""
     record, folds = result.record, result.scores.shape[1]
     tried, top = int(record.history.succeeded.sum()), -record.losses[best]
@@ -37,14 +37,14 @@ def verdict(result: Result, best: int) -> GainReport:
     if result.plan:
         title = title.replace("Score", "Score of the screening fits")
         name = name.replace("untuned", "screened untuned") if _is_screened(result, best) else name
-    notes = [*filter(None, [doubt]), *_caveats(result, tried)]
+    notes = [*filter(None, [doubt]), *_caveats(result, tried, is_tested)]
     complete = np.flatnonzero(record.history.eligible)
     table = np.vstack([result.scores[complete], reference])
     comparisons = max(tried - (result.baseline is None), 1)
     found = gain(table, int(np.searchsorted(complete, best)), -1, result.overlap, comparisons)
     style = number_format(top, abs(found.size))
     rows = [("best", f"{top:{style}}"), (name, f"{reference.mean():{style}}")]
-    luck = f"The best of {tried} equally good candidates could gain {found.luck:{style}} by luck"
+    luck = f"With {tried} candidates, luck alone explains a gain of up to {found.luck:{style}}"
     warning = ""
     if tried == 1 and not _has_baseline(result):
         rows, notes = (
@@ -62,7 +62,8 @@ def verdict(result: Result, best: int) -> GainReport:
         word = "lead" if doubt else "gain"
         rows.append((word, f"{found.size:+{style}}"))
         if folds == 1:
-            remedy = "Confirm it on unseen rows." if result.plan else "Use several folds."
+            remedy = "Use several folds, which race and prefer_fast need too."
+            remedy = "Unseen rows can confirm it." if result.plan else remedy
             warning = f"one fold cannot show the noise, so the {word} may be luck. {remedy}"
         else:
             rows.append(("noise", f"{found.noise:{style}} (standard error of the {word})"))
@@ -76,7 +77,7 @@ def verdict(result: Result, best: int) -> GainReport:
                     f"these scores may mislead, as follows, so the {word} may not hold on new rows."
                 )
             elif not doubt:
-                notes.insert(0, f"The gain is beyond the noise. {luck}.")
+                notes.insert(0, f"The gain is beyond the noise. {luck}, and this one is larger.")
     return GainReport(Section(title, rows, notes, warning), found.is_clear)
 
 
@@ -89,10 +90,16 @@ def _has_baseline(result: Result) -> bool:
     return result.baseline is not None and bool(np.isfinite(result.baseline[result.counted]).all())
 
 
+def _untuned_estimator(result: Result) -> str:
+    """Its name. Among several models, it says which one the user's estimator is."""
+    is_one = not isinstance(result.space, list) and not any(map(models_in, result.params))
+    return f"untuned {'model' if is_one else type(last_step(result.estimator)).__name__}"
+
+
 def _untuned(result: Result, best: int) -> tuple[str, int | None]:
     """Its name and row. Of several families it is the estimator's own, or else the winner's."""
     if not result.families:
-        return _UNTUNED, result.own
+        return _untuned_estimator(result), result.own
 
     def is_the_estimator(row: int | None) -> bool:
         return row is not None and not replaced_by(models_in(result.params[row]), result.estimator)
@@ -105,7 +112,7 @@ def _reference(result: Result, best: int) -> tuple[str, Array, str]:
     """What the best is compared with: its name, its scores, and why it is not the untuned model."""
     baseline, eligible = result.baseline, result.record.history.eligible
     if baseline is not None and _has_baseline(result):
-        return _UNTUNED, baseline[result.counted], ""
+        return _untuned_estimator(result), baseline[result.counted], ""
     untuned, own = _untuned(result, best)
     ask = f"{_UNKNOWN_GAIN}." if result.plan else f"{_UNKNOWN_GAIN}; baseline=True does."
     replaced = {} if own is None else result.replaced(own)
@@ -119,9 +126,9 @@ def _reference(result: Result, best: int) -> tuple[str, Array, str]:
         changes = (
             f"{key}={describe(old)} by {describe(new)}" for key, (old, new) in replaced.items()
         )
-        name = name if row == 0 else f"stand-in (row {row})"
+        name = name if row == 0 else f"nearly untuned (row {row})"
         doubt = (
-            f"Row {row} only stands in for the estimator's own settings: the space replaced "
+            f"Row {row} is only near the estimator's own settings: the space replaced "
             f"{', '.join(changes)}. {ask}"
         )
     else:
@@ -129,7 +136,7 @@ def _reference(result: Result, best: int) -> tuple[str, Array, str]:
     return name, result.scores[row], doubt
 
 
-def _caveats(result: Result, tried: int) -> list[str]:
+def _caveats(result: Result, tried: int, is_tested: bool) -> list[str]:
     notes = [f"Warning: {caveat}" for caveat in result.caveats]
     if not result.counted.all():
         folds = ", ".join(f"split{index}" for index in np.flatnonzero(~result.counted))
@@ -138,11 +145,11 @@ def _caveats(result: Result, tried: int) -> list[str]:
         how = " Boosters were stopped early on the test rows." * bool(result.plan["screened"])
         notes.append(
             "These scores, and best_score_, are those of the screening fits on the split."
-            f"{how} The final model is trained as the plan below says, and has no score."
+            f"{how} The final model is trained anew, as the plan below says."
         )
     if tried > 1:
         notes.append(
             f"The best score (best_score_) is optimistic, because it was selected as the highest "
-            f"of {tried}. Measure the tuned model on rows that the search has not seen."
+            f"of {tried}." + _TEST_IT * (not is_tested)
         )
     return notes

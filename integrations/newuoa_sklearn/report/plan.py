@@ -8,10 +8,6 @@ from newuoa_tune.insight.sections import count
 from ..result import Result
 
 
-def seconds(value: float) -> str:
-    return f"{value:,.{1 if value >= 1 else 2}f} seconds"
-
-
 def plan_section(result: Result) -> Section:
     assert result.plan is not None
     plan, folds = result.plan, len(result.counted)
@@ -29,12 +25,6 @@ def plan_section(result: Result) -> Section:
         text = f"all {trained:,} rows" if trained == plan["all_rows"] else f"only {trained:,} rows"
         text += f", {count(rounds, 'round')} at learning rate {rate:g}" if rate else ""
         rows.append((f"final fit of row {row}", text))
-    rows += [
-        ("checks and timing", seconds(plan["preparing"])),
-        ("screening", seconds(result.search_time - plan["preparing"])),
-        ("final model", seconds(result.refit_time) if plan["members"] else "not fitted"),
-        ("in all", seconds(result.search_time + result.refit_time)),
-    ]
     notes = []
     if result.best is not None and result.best != result.record.best():
         notes.append(

@@ -16,8 +16,9 @@ from ..result import Result
 from ..spaces.limits import accepts
 from .families import families_section
 from .gain import candidates_differ
-from .gain_report import verdict
-from .plan import plan_section, seconds
+from .gain_report import gain_report
+from .plan import plan_section
+from .times import seconds, time_section
 from .untried import untried_points
 
 _STOPS = {
@@ -37,15 +38,18 @@ _WIDENING = (
 )
 
 
-def summarise(result: Result) -> Summary:
-    """Report on a search that has finished at least one candidate."""
+def summarise(result: Result, tested: Section | None = None) -> Summary:
+    """Report on a search that has finished at least one candidate.
+
+    `tested` is the section on unseen rows, if there are any.
+    """
     record, found = result.record, Importance()
     if (best := record.best() if not result.plan or result.best is None else result.best) is None:
         parts = [Section("Best setting", notes=["There is none: every candidate failed."])]
     else:
         model = configured(result.estimator, result.params[best])
         allows = partial(accepts, model, shape=result.shape)
-        score, history = verdict(result, best), record.history
+        score, history = gain_report(result, best, tested is not None), record.history
         differ = score.is_clear or candidates_differ(
             result.scores[history.succeeded], result.overlap
         )
@@ -61,8 +65,9 @@ def summarise(result: Result) -> Summary:
         parts = [
             _setting(result, best),
             score.section,
+            *([tested] if tested else []),
             *([families_section(result)] if result.families else []),
-            *([_ensemble(result, best)] if result.members else []),
+            *([_ensemble(result, best)] if len(result.members) > 1 else []),
             sections.importance_section(record, found),
             Section("Best values on a bound", notes=["None."])
             if is_outside
@@ -73,7 +78,7 @@ def summarise(result: Result) -> Summary:
     notes = [_STOPS[result.stop_reason], *_late_refit(result), *_race(result), *_sharing(result)]
     notes += [untried_points(result)] if result.untried else []
     parts += [plan_section(result)] if result.plan else []
-    parts += [failures, Section(stopped, notes=notes)]
+    parts += [time_section(result), failures, Section(stopped, notes=notes)]
     return Summary(parts, sections.importance_shares(record, found))
 
 
@@ -81,16 +86,33 @@ def _setting(result: Result, best: int) -> Section:
     notes = []
     if (picked := result.picked) not in (None, best):
         notes.append(f"This has the best score. The refit function picked row {picked} instead.")
-    rows = sections.setting_rows(result.params[best])
-    return Section(f"Best setting (row {best} of cv_results_)", rows, notes)
+    rows, title = sections.setting_rows(result.params[best]), f"row {best} of cv_results_"
+    added = result.plain_params.get(best, {}).items()
+    if changed := {n: v for n, v in added if repr(result.params[best].get(n, ...)) != repr(v)}:
+        setting = ", ".join(map("=".join, sections.setting_rows(changed)))
+        notes.append(f"To rebuild its model, use final_params_, which also has {setting}.")
+    return Section(f"Best setting ({title})", rows, notes, _out_of_rounds(result, best))
+
+
+def _out_of_rounds(result: Result, best: int) -> str:
+    if not (limits := result.round_limits):
+        return ""
+    name, most = limits.get(best) or next(iter(limits.values()))
+    return (
+        f"the booster ran into {name}={most} before it could stop early, in {len(limits)} of "
+        f"{sections.count(len(result.params), 'candidate')}"
+        f"{', including the best' if best in limits else ', though not in the best'}. More rounds "
+        f"may score better, so raise {name}."
+    )
 
 
 def _late_refit(result: Result) -> list[str]:
-    limit, total = result.time_limit, result.search_time + result.refit_time
-    if result.plan or not min(total - limit, result.refit_time) > _MUCH * limit:
+    limit, refit = result.time_limit, result.refit_time or 0.0
+    total = result.search_time + refit
+    if result.plan or not min(total - limit, refit) > _MUCH * limit:
         return []
     return [
-        f"max_time={limit:g} does not cover the refit, which took {seconds(result.refit_time)}. So "
+        f"max_time={limit:g} does not cover the refit, which took {seconds(refit)}. So "
         f"fit took {seconds(total)} in all. NewuoaBudgetSearchCV keeps all of fit within a time."
     ]
 

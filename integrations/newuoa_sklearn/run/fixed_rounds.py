@@ -24,22 +24,17 @@ def fixed_jobs(
     fit: Callable[[Sequence[Job]], Mapping[int, Fold]],
 ) -> list[Job] | None:
     """Jobs that train on all rows without stopping early, or None if no booster stops."""
-    context, jobs = problem.context, []
-    # The refit has more rows, so it can train for more rounds before it overfits.
-    trained = (1 - SHARE) * fmean(row_numbers(train).size for train, _ in context.splits)
-    growth = min(math.sqrt(count_rows(context.X) / trained), _MOST_GROWTH)
+    context, growth, jobs = problem.context, _growth(problem), []
     for candidate in candidates:
-        job, fixed = problem.job(candidate), dict[str, dict[int | None, Boosted]]()
-        by_fold = [fold.boosters for fold in candidate.fits if fold.boosters]
+        job, copies = problem.job(candidate), _copies(candidate)
         boosters = stopping_boosters(
             configured(context.estimator, job.params), context.arguments.fit
         )
-        if not by_fold and any(trainer.can_stop(booster) for trainer, booster in boosters):
+        if not copies and any(trainer.can_stop(booster) for trainer, booster in boosters):
             raise ValueError("they are not known, as with a checkpoint from an earlier release")
-        prefixes = dict.fromkeys(prefix for each in by_fold for prefix in each)
-        copies = {p: [each[p] for each in by_fold if p in each] for p in prefixes}
-        for prefix, folds in copies.items():
-            fixed[prefix] = {None: combined([b for fold in folds for b in fold], growth)}
+        fixed: dict[str, dict[int | None, Boosted]] = {
+            prefix: {None: boosted} for prefix, boosted in for_all_rows(problem, candidate).items()
+        }
         if any(len(folds[0]) > 1 for folds in copies.values()):
             # A wrapper fits a copy for each output or class. One round shows which is which.
             brief: FixedRounds = {p: {None: Boosted(1, {})} for p in copies}
@@ -47,6 +42,28 @@ def fixed_jobs(
                 fixed[prefix] |= _by_target(seen, copies[prefix], growth)
         jobs.append(replace(job, fixed=fixed))
     return jobs if any(job.fixed for job in jobs) else None
+
+
+def for_all_rows(problem: Problem, candidate: Candidate) -> dict[str, Boosted]:
+    """By the prefix of each booster that has stopped early in the candidate's folds."""
+    return {
+        prefix: combined([boosted for fold in folds for boosted in fold], _growth(problem))
+        for prefix, folds in _copies(candidate).items()
+    }
+
+
+def _copies(candidate: Candidate) -> dict[str, list[Sequence[Boosted]]]:
+    """By a booster's prefix, its fitted copies in each fold."""
+    by_fold = [fold.boosters for fold in candidate.fits]
+    prefixes = dict.fromkeys(prefix for each in by_fold for prefix in each)
+    return {prefix: [each[prefix] for each in by_fold if prefix in each] for prefix in prefixes}
+
+
+def _growth(problem: Problem) -> float:
+    """The refit has more rows, so it can train for more rounds before it overfits."""
+    context = problem.context
+    trained = (1 - SHARE) * fmean(row_numbers(train).size for train, _ in context.splits)
+    return min(math.sqrt(count_rows(context.X) / trained), _MOST_GROWTH)
 
 
 def _by_target(

@@ -16,6 +16,7 @@ from ..steering.proposals import Proposals
 from ..steering.race import Race, fold_sizes, stages
 from ..steering.standings import Standings
 from ..tasks import Batches, Task
+from .raw_columns import refuse_raw_columns
 from .scheduler import Evaluation, Scheduler
 
 _PROPOSALS = 10  # that may take too long, before the search gives up on finding a quicker one
@@ -43,6 +44,7 @@ class Loop:
         self._next = 0  # the number of the first that has not been proposed
         self._stop: str | None = None
         self._has_passed_over = False  # a proposal, for lack of time
+        self._has_checked_columns = False
 
     def run(self, root: Task, report: Callable[[Standings], None]) -> str:
         """Search until a limit is reached, and return its name."""
@@ -55,6 +57,7 @@ class Loop:
             self._batches = Batches(task, self._sizes.shape[1])
             while True:
                 self._catch_up()
+                self._check_the_columns()
                 if (ended := scheduler.take_ended()) is not None:
                     self._finish(ended)
                     report(self._standings)
@@ -65,6 +68,13 @@ class Loop:
                 scheduler.wait()
             self._batches.end_all()
         return "n_iter" if len(self._standings) >= n_iter else self._stop or "patience"
+
+    def _check_the_columns(self) -> None:
+        """Once, as soon as a candidate has finished."""
+        if not self._has_checked_columns and (finished := self._standings.candidates):
+            self._has_checked_columns = True
+            if not any(candidate.n_fitted or candidate.is_fatal for candidate in finished):
+                refuse_raw_columns(self._problem, finished[0])
 
     def _catch_up(self) -> None:
         """Begin each race whose rivals have all finished."""

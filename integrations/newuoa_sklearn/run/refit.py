@@ -8,6 +8,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from newuoa_tune.space.space import Params
+
 from .. import budget
 from ..candidates import Candidate, Fold
 from ..ensemble.assembly import assemble
@@ -19,17 +21,22 @@ from ..tasks import Task
 from ..workers.choice import open_workers
 from ..workers.pool import Workers
 from .fixed_rounds import fixed_jobs
+from .plain_params import of_fit
 from .scheduler import Evaluation, Scheduler
 
 
 class Refit:
-    """`warnings` are to be given once the search has its model."""
+    """`warnings` are to be given once the search has its model.
+
+    `fits` holds the job and the outcome of each model that it has fitted, by candidate.
+    """
 
     def __init__(
         self, problem: Problem, new_scheduler: Callable[[Workers], Scheduler], root: Task
     ) -> None:
         self._problem, self._new_scheduler, self._root = problem, new_scheduler, root
         self.warnings: list[str] = []
+        self.fits: dict[int, tuple[Job, Fold]] = {}
 
     def final_model(self, best: Candidate, leaders: LeaderPredictions | None) -> FinalModel:
         problem, fitted = self._problem, dict[int, Any]()
@@ -53,6 +60,11 @@ class Refit:
         if best.number not in fitted:
             fitted = self._models([best])
         return FinalModel(fitted[best.number], alone, budget.now() - start)
+
+    def plain_params(self, candidate: Candidate) -> Params:
+        """Those that rebuild the model which it has fitted for a candidate."""
+        problem = self._problem
+        return of_fit(problem, candidate, *self.fits[candidate.number])
 
     def _ensemble(self, best: Candidate, leaders: LeaderPredictions) -> Ensemble:
         return leaders.choose(self._problem.prediction_scorer, self._problem.context.splits)
@@ -90,7 +102,9 @@ class Refit:
             self._tasks(len(jobs)) if is_seen else nullcontext(Task) as new_task,
         ):
             fits = [Evaluation(job, [[None]], new_task) for job in jobs]
-            return {e.job.number: e.folds[None] for e in self._new_scheduler(workers).score(fits)}
+            ended = list(self._new_scheduler(workers).score(fits))
+        self.fits |= {each.job.number: (each.job, each.folds[None]) for each in ended}
+        return {each.job.number: each.folds[None] for each in ended}
 
     @contextmanager
     def _tasks(self, count: int) -> Iterator[Callable[[], Task]]:

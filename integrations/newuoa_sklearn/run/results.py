@@ -11,6 +11,7 @@ from ..report.gain import fold_overlap
 from ..result import Result
 from ..steering.standings import Standings
 from . import table
+from .round_limits import round_limit
 
 
 def result_of(
@@ -46,6 +47,7 @@ def result_of(
     ]
     is_open = callable(problem.refit) or (not problem.refit and standings.metrics)
     has_best = not is_open and any(candidate.n_fitted for candidate in candidates)
+    limits = [round_limit(problem, candidate, candidate.fits) for candidate in candidates]
     return Result(
         estimator=unfitted_copy(context.estimator),
         space=problem.space.as_dicts(),
@@ -67,5 +69,6 @@ def result_of(
         baseline_score=standings.mean(baseline) if baseline else None,
         stop_reason=stop_reason,
         best=table.best_row(results, standings) if has_best else None,
+        round_limits={row: limit for row, limit in enumerate(limits) if limit},
         saved_time=sum(fold.saved_time for candidate in candidates for fold in candidate.fits),
     )

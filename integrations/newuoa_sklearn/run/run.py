@@ -14,6 +14,7 @@ from ..candidates import DEATH, Candidate, take_predictions
 from ..checkpoint.state import SearchState
 from ..early_stopping.booster_fit import falls_back
 from ..ensemble.leader_predictions import LeaderPredictions
+from ..fitting.seeds import new_seed
 from ..problem import Problem
 from ..report import failures
 from ..report.progress import progress_bar
@@ -25,9 +26,11 @@ from ..workers.choice import open_workers
 from ..workers.pool import Workers
 from . import table
 from .loop import Loop
+from .plain_params import of_folds
 from .refit import Refit
 from .results import result_of
 from .resuming import why_stale
+from .round_limits import round_limit
 from .scheduler import Evaluation, Scheduler
 
 _BASELINE = Candidate(-1, -1, {}, ())
@@ -61,9 +64,9 @@ class Run:
             self.stop_reason = "error" if isinstance(error, Exception) else "interrupted"
             raise
         finally:
-            result = result_of(problem, standings, self._state, self.stop_reason)
-            times = {"time_limit": self._budget.seconds, "search_time": self._budget.elapsed}
-            self.result = result = result and replace(result, **times)  # type: ignore[arg-type]
+            found = result_of(problem, standings, self._state, self.stop_reason)
+            limit, seconds = self._budget.seconds, self._budget.elapsed
+            self.result = result = found and replace(found, time_limit=limit, search_time=seconds)
         failures.require_a_fit(standings, problem.checkpoint)
         failures.warn_of_failures(standings)
         assert result is not None
@@ -76,16 +79,35 @@ class Run:
         if (row := result.best if result.picked is None else result.picked) is None:
             return
         if problem.refit:
-            refit = self._new_refit(root)
-            final = refit.final_model(standings.candidates[row], self._leader_predictions)
-            if (ensemble := final.ensemble) is not None:
-                rows = map(standings.numbers.index, ensemble.numbers)
-                members = dict(zip(rows, ensemble.weights.tolist(), strict=True))
-                result = replace(result, members=members, ensemble_score=ensemble.score)
-            seconds = self._budget.elapsed - result.search_time
-            self.result = replace(result, final=final, refit_time=seconds)
-            for message in refit.warnings:
-                warn(message)
+            self._fit_final_model(root, result, row)
+        else:
+            params = of_folds(problem, standings.candidates[row])
+            self.result = replace(result, plain_params={row: params})
+
+    def _fit_final_model(self, root: Task, result: Result, best: int) -> None:
+        standings, candidates = self._standings, self._standings.candidates
+        if any(fold.is_random for candidate in candidates for fold in candidate.fits):
+            self.problem = replace(self.problem, final_seed=new_seed())
+        refit = self._new_refit(root)
+        final = refit.final_model(candidates[best], self._leader_predictions)
+        if (ensemble := final.ensemble) is not None:
+            rows = map(standings.numbers.index, ensemble.numbers)
+            members = dict(zip(rows, ensemble.weights.tolist(), strict=True))
+            result = replace(result, members=members, ensemble_score=ensemble.score)
+        fitted = {row: candidates[row] for row in result.members or [best]}
+        limits = {
+            row: round_limit(self.problem, candidate, [refit.fits[candidate.number][1]])
+            for row, candidate in fitted.items()
+        }
+        self.result = replace(
+            result,
+            final=final,
+            plain_params={row: refit.plain_params(candidate) for row, candidate in fitted.items()},
+            round_limits={row: v for row, v in limits.items() if v} | dict(result.round_limits),
+            refit_time=self._budget.elapsed - result.search_time,
+        )
+        for message in refit.warnings:
+            warn(message)
 
     def _new_scheduler(self, workers: Workers) -> Scheduler:
         return Scheduler(workers, self._budget, self._findings)

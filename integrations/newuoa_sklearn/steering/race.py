@@ -51,7 +51,7 @@ class Race:
             self._leader, self._scores = leader.number, leader.scores(self._metric)
             shares = (1 / np.maximum(sizes, 1)).sum(axis=0)
             self._variances = noise**2 * shares / shares[self._counted].mean()
-            has_ties = np.mean(np.equal(rivals.closest_gaps(), 0)) >= _MANY_TIES
+            has_ties = np.mean(np.array(rivals.closest_gaps()) == 0) >= _MANY_TIES
             self._is_coarse = bool(has_ties or sizes[1].mean() < _FEW_ROWS)
 
     def is_out(self, folds: Mapping[int, Fold]) -> bool:
@@ -62,7 +62,7 @@ class Race:
         scores = np.array([folds[index].score(self._metric) for index in ran])
         if not np.isfinite(scores).all():
             return True
-        lag = (self._scores[ran] - scores).mean()
+        lag = float((self._scores[ran] - scores).mean())
         margin = self._margin(len(ran) / self._counted.sum())
         return margin is not None and lag > margin * self._error(ran)
 

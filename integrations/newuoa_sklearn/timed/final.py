@@ -84,7 +84,8 @@ class TimedRefit(Refit):
 
         def admits(numbers: Sequence[int]) -> bool:
             rate = _RATE_FOR_MEMBERS.get(len(numbers), _RATE_FOR_MANY)
-            return self._is_in_time(numbers, rate if self._is_auto else _WORST_RATE)
+            seconds = self._waves.seconds(numbers, rate if self._is_auto else _WORST_RATE)
+            return seconds + timetable.checking(len(numbers)) <= self._available()
 
         deadline = budget.now() + 2 * CHOOSING * timetable.seconds
         choice = problem.prediction_scorer, problem.context.splits, best.number, admits, deadline
@@ -93,6 +94,7 @@ class TimedRefit(Refit):
             raise NoEnsemble("no other candidate both improves on it and fits in time_budget")
         if self._is_auto and not self._is_justified(ensemble, best):
             raise NoEnsemble("the gain of an ensemble is within the noise")
+        timetable.members = len(ensemble.numbers)
         return ensemble
 
     def _is_justified(self, ensemble: Ensemble, best: Candidate) -> bool:
@@ -215,7 +217,7 @@ class TimedRefit(Refit):
                 f"time_budget={self._timetable.seconds:g} ran out while the final model was "
                 f"trained, which has only {training.rounds} rounds. Raise time_budget."
             )
-        self.members[job.number] = member
+        self.members[job.number], self.fits[job.number] = member, (job, fit)
 
     def _fit_on_fewer_rows(self, best: Candidate) -> None:
         """A model that has been fitted already serves if there is no time for a better one."""
@@ -233,6 +235,7 @@ class TimedRefit(Refit):
         if timed and rows <= 1.2 * (known := len(row_numbers(timed[0][0]))):
             self._fitted[best.number], rows = timed[1].model.value, known
             self.members[best.number] = Member(rows)
+            self.fits[best.number] = self._problem.job(best), timed[1]
         else:
             sample = sample_of(np.arange(total), rows, self._strata)
             job = self._job(

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import NamedTuple
 
 from newuoa_tune.space.dimensions import Indices
 
+from .. import host
 from ..budget import Budget, TimeLimit
 from ..candidates import Candidate, Fold, Split, row_numbers
 from ..early_stopping.screening import FIRST_RATE
@@ -61,6 +63,8 @@ class Validation:
     """For each family by its label, on ever more rows."""
     is_sample: bool = False
     """Whether the one split leaves out some rows to save time."""
+    predicting: float = 0.0
+    """The seconds that a model takes for the few rows on which an ensemble is checked."""
 
 
 class Pilot:
@@ -87,16 +91,28 @@ class Pilot:
         while True:
             self._fit(rows := total if rows > total / 2 else rows)
             if rows == total or (self._timings and (rows := self._next_rows(rows)) == 0):
-                return self._choose()
+                return replace(self._choose(), predicting=self._predicting())
             rows *= 1 if self._timings else _STEP  # a fit may fail for lack of rows
 
     def fit_of(self, candidate: Candidate) -> tuple[Split, Fold] | None:
         """The split on which the pilot has last fitted a candidate, and the fit with its model."""
         encode = self._problem.space.encode
-        for own in self.candidates if self.split else ():
-            if own.n_fitted and encode(own.params).tobytes() == encode(candidate.params).tobytes():
-                return self.split, own.fits[0]  # type: ignore[return-value]
+        for own in self.candidates:
+            is_same = encode(own.params).tobytes() == encode(candidate.params).tobytes()
+            if self.split and own.n_fitted and is_same:
+                return self.split, own.fits[0]
         return None
+
+    def _predicting(self) -> float:
+        """A pipeline of many steps takes long even for a few rows."""
+        models = [
+            candidate.fits[0].model.value for candidate in self.candidates if candidate.n_fitted
+        ]
+        start = self._budget.elapsed
+        for model in models if self._problem.ensemble_size > 1 else ():
+            with suppress(Exception):  # as for a kernel, of which it knows only some columns
+                model.predict(host.some_rows(model, self._problem.context.X))
+        return (self._budget.elapsed - start) / max(len(models), 1)
 
     def _blanks(self) -> list[Candidate]:
         """The first candidate of each family."""
@@ -168,9 +184,7 @@ class Pilot:
         left, count = self._budget.remaining, len(self._timings)
         # An SVM's time grows with the square of its rows, which one timing does not show.
         step = min(math.sqrt(0.1 * max(left, 0) / count / self._all_seconds(rows)), _STEP)
-        rows = min(
-            round(max(step if is_first else min(wanted / 4 / rows, _STEP), 2) * rows), 10**12
-        )
+        rows = round(max(step if is_first else min(wanted / 4 / rows, _STEP), 2) * rows)
         return rows if count * self._all_seconds(rows) < 0.35 * left else 0
 
     def _screening_seconds(self) -> float:
@@ -196,8 +210,9 @@ class Pilot:
     def _choose(self) -> Validation:
         splits, total = self._problem.context.splits, len(self._train)
         if not self._timings:
-            more = self._more_splits and total < 5 * _FEW_ROWS
-            return Validation(self._more_splits(FOLDS) if more else splits, FIRST_RATE, {})  # type: ignore[misc]
+            if self._more_splits and total < 5 * _FEW_ROWS:
+                splits = self._more_splits(FOLDS)
+            return Validation(splits, FIRST_RATE, {})
         if self._more_splits is None and (kept := self._own_splits()):
             return kept
         last, rows = max(t[-1].rows for t in self._timings.values()), self._screening_rows()

@@ -21,6 +21,7 @@ _LONG_CANDIDATE, _LONGEST_CANDIDATE = 1 / 15, 1 / 7
 _FOR_BOOSTERS, _FOR_MEMBERS = 0.4, 0.25  # final fits that could do with less
 _FOR_A_SLOW_BOOSTER, _FOR_A_SLOW_FIT = 0.55, 0.7  # one that could use any time that it gets
 _SLOWER = 2.5  # times the leader's time, beyond which a long candidate is ended
+_CHECKS = 3  # predictions of each member, as the ensemble is put together
 _SAFETY = 1.2  # times the forecast of a fit that nothing can end
 
 
@@ -38,11 +39,18 @@ class Timetable(Budget):
         self._folds, self._workers = len(validation.splits), problem.workers.count
         self._admitted: dict[int, Candidate] = {}
         self._reserved = -1, 0.0  # for so many candidates
+        self._predicting = validation.predicting
+        self.members = 1
+        """Those of the final model, once they have been chosen."""
 
     @property
     def for_fits(self) -> float:
         """The seconds until the last fit must have ended."""
-        return self.remaining - _WRAPPING_UP * self.seconds
+        return self.remaining - _WRAPPING_UP * self.seconds - self.checking(self.members)
+
+    def checking(self, members: int) -> float:
+        """The seconds for checking that an ensemble predicts what its members do."""
+        return _CHECKS * self._predicting * members if members > 1 else 0.0
 
     @property
     def _for_candidates(self) -> float:
