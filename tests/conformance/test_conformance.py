@@ -1,5 +1,6 @@
 """Relations that hold for every combination of an estimator, data and features."""
 
+import json
 import pickle
 import random
 import re
@@ -138,6 +139,8 @@ def test_relations(setup, path):
     np.testing.assert_array_equal(target, setup.y)
     assert repr(setup.model) == before
     check_the_model(setup, search)
+    # HistGradientBoosting sets its own rows aside, and the refit does so for the other boosters.
+    check_the_plain_params(setup, search, not case.stops or case.all_rows)
     if case.warm:
         (earlier,) = setup.results["params"]
         assert any(earlier.items() <= params.items() for params in search.cv_results_["params"])
@@ -172,18 +175,20 @@ def test_within_a_time_budget(setup, path, clock):
         random_state=0,
     )
     earlier = setup.fit(search).cv_results_["params"] if case.resumed else []
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(record=True) as given:
         warnings.simplefilter("error", FitFailedWarning)
+        warnings.filterwarnings("always", "time_budget=10 leaves no time for a fit on all")
         search.fit(features, target, **setup.arguments)
 
     np.testing.assert_array_equal(features.toarray() if sparse.issparse(features) else features, X)
     assert repr(setup.model) == before
     assert repr(search.cv_results_["params"][: len(earlier)]) == repr(earlier)
     assert ("Boosters were stopped early" in " ".join(str(search.summary()).split())) == is_screened
-    check_the_model(setup, search)
+    check_the_model(setup, search, has_all_rows=not given)
+    check_the_plain_params(setup, search, not given and (not case.stops or is_screened))
 
 
-def check_the_model(setup, search):
+def check_the_model(setup, search, has_all_rows=True):
     """It has learnt the target, is made of the user's classes, and averages its members."""
     predicted, best, truth = (
         setup.predict(search),
@@ -207,11 +212,29 @@ def check_the_model(setup, search):
         each = [setup.predict(member) for member in best.estimators_]
         assert_close(predicted, np.average(each, axis=0, weights=search.ensemble_weights_))
     assert_close(setup.predict(pickle.loads(pickle.dumps(search))), predicted)
-    if not (setup.case.stops or setup.arguments):
+    if has_all_rows and not (setup.case.stops or setup.arguments):
         assert_close(setup.predict(clone(best).fit(*setup.data())), predicted)
-    summary = " ".join(str(search.summary()).split())
+    summary = " ".join(str(search.summary(*setup.data(), compare_with=best)).split())
     assert "Best setting" in summary
+    assert "There is no difference" in summary
     assert not re.search("too good|mislead|rewards|gives the target away", summary)
+
+
+def check_the_plain_params(setup, search, has_seen_all_rows):
+    """They rebuild each member. A wrapper's copies of a booster get the mean of their rounds."""
+    case, best = setup.case, search.best_estimator_
+    members = [best] if type(best) is type(setup.model) else best.estimators_
+    settings = getattr(search, "ensemble_params_", [search.final_params_])
+    if case.auto and not case.compared:
+        settings = json.loads(json.dumps(settings))
+    has_copies = case.stops and case.nesting in ("calibrated", "one-vs-rest", "multi-output")
+    arguments = {name: value for name, value in setup.arguments.items() if name != "groups"}
+    for params, member in zip(settings, members, strict=True):
+        rebuilt = clone(setup.model).set_params(**params).fit(*setup.data(), **arguments)
+        if has_seen_all_rows and not has_copies:
+            assert_close(setup.predict(rebuilt), setup.predict(member))
+        else:
+            assert np.corrcoef([setup.predict(m).ravel() for m in (rebuilt, member)])[0, 1] > 0.7
 
 
 def check_that_only_the_rows_matter(setup, search):

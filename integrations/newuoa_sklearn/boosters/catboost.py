@@ -62,7 +62,8 @@ _FINER_BINNING = (
 )
 _CLASS_WEIGHTS = ("class_weights", "auto_class_weights", "scale_pos_weight")
 _METRIC_PERIOD = 1000
-_DETECTOR = ("od_type", "od_pval", "use_best_model", "eval_fraction")
+_DETECTOR = {"od_type": "None", "od_pval": 0, "use_best_model": False, "eval_fraction": 0}
+"""The parameters that make it stop early, and the values that switch them off."""
 _FOLLOW_THE_ROUNDS = ("learning_rate", "leaf_estimation_iterations", "max_ctr_complexity")
 _SETS_THE_RATE = ("iterations", "loss_function", "l2_leaf_reg", "leaf_estimation_method")
 
@@ -167,6 +168,13 @@ class CatBoostAdapter(Adapter):
         others = {key: old for key, old in model._init_params.items() if key != name}
         model._init_params = others if value is None else model._init_params | {name: value}
         model._canonized_params = None
+
+    def for_set_params(self, assigned: Params) -> Params:
+        """With a None it could not be cloned. So its patience stays, but has no detector."""
+        params = {n: _DETECTOR.get(n) if value is None else value for n, value in assigned.items()}
+        if assigned.keys() & self.aliases_of("od_wait"):
+            params["od_type"] = _DETECTOR["od_type"]
+        return {name: value for name, value in params.items() if value is not None}
 
     def validated(
         self, model: Any, training: Rows, validation: Rows, metric: str | None

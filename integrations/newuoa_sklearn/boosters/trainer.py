@@ -129,6 +129,10 @@ class Trainer:
         """Set a parameter, also after `fit`. None leaves it as if the user had not given it."""
         setattr(model, name, value)
 
+    def for_set_params(self, assigned: Params) -> Params:
+        """What has the effect of these assignments when a user gives it to `set_params`."""
+        return assigned
+
     def can_stop(self, model: Any) -> bool:
         return True
 

@@ -43,8 +43,9 @@ def _plain(
 ) -> Params:
     estimator, setting = problem.context.estimator, problem.setting_of(candidate)
     model = configured(estimator, params)
-    params = params | _without_stopping(model, boosters)
+    changes = _without_stopping(model, boosters)
     own, nested = configured(estimator, setting).get_params(), model.get_params()
+    params = {n: value for n, value in params.items() if n in nested or n in setting} | changes
     # A model that the estimator holds already would only keep the rest from being JSON.
     needless = set(_own_models(estimator, models_in(setting)))
     needless |= {n for n, v in params.items() if v is None and n not in setting and own.get(n) is v}
@@ -72,7 +73,8 @@ def _without_stopping(model: Any, boosters: Mapping[str, Boosted]) -> Params:
             after, rounds = part.get_params(), trainer.name_to_set(part, trainer.rounds_parameter)
             names = [n for n in before | after if repr(before.get(n)) != repr(after.get(n))]
             names += [rounds] * (prefix in boosters)
-            changes |= {prefix + name: after.get(name) for name in names}
+            own = trainer.for_set_params({name: after.get(name) for name in names})
+            changes |= {prefix + name: value for name, value in own.items()}
     return changes
 
 

@@ -100,8 +100,9 @@ def _has_our_models(setting: Params, searched: SearchedSpace, index: int) -> boo
 def _takes_any(setting: Params, searched: SearchedSpace, index: int) -> bool:
     """Whether the search would take any of a result's parameters."""
     estimator, tuned = searched.located(index).model, searched.subspaces[index]
+    taken = tuned.keys() | searched.left_to_screening(index)
     return any(
-        _our_name(name, estimator, tuned) in tuned or (searched.is_auto and _has(estimator, name))
+        _our_name(name, estimator, tuned) in taken or (searched.is_auto and _has(estimator, name))
         for name in setting
     )
 

@@ -143,13 +143,13 @@ class _Planner:
             raise ValueError(
                 f"initial_points: feasible forbids {point.written}; change the point or the rule."
             )
-        for start in self._stand_ins(Start(params, point.overrides)):
+        for start in self._twins(Start(params, point.overrides)):
             earlier = self.starts.setdefault(self._key(start.params), start)
             if earlier.overrides == start.overrides and not earlier.is_untouched:
                 return earlier
         return None
 
-    def _stand_ins(self, start: Start) -> Iterator[Start]:
+    def _twins(self, start: Start) -> Iterator[Start]:
         """The start, and then its twins at other coordinates, for when its own are taken."""
         yield start
         space, point = self._space, self._space.encode(start.params)
@@ -157,7 +157,7 @@ class _Planner:
             other = point.copy()
             other[axis] = min(max(other[axis] + nudge, 0), 1)
             params = space.decode(other)
-            back = {name: value for name, value in start.params.items() if params[name] != value}
+            back = {n: v for n, v in start.params.items() if not is_estimator(v) and params[n] != v}
             if back and is_literal(back) and self._allows(params):
                 yield Start(params, back | start.overrides)
 

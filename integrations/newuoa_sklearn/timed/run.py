@@ -67,7 +67,7 @@ class TimedRun(Run):
             state.plan = {n: v for n, v in vars(validation).items() if n != "splits"}
         else:
             timings = {name: [Timing(*t) for t in each] for name, each in plan["timings"].items()}
-            validation = Validation(state.splits, **plan | {"timings": timings})
+            validation = replace(Validation(state.splits, **plan), timings=timings)
         self._validation, self._is_own_split = validation, splitter is None
         super().__init__(problem := _validated(problem, validation), state, budget)
         self._budget: Timetable = Timetable(budget, problem, validation, self._standings)

@@ -2,11 +2,12 @@
 
 import pickle
 import re
+import warnings
 
 import numpy as np
 import pytest
 from sklearn.base import clone
-from sklearn.exceptions import FitFailedWarning, NotFittedError
+from sklearn.exceptions import NotFittedError
 from sklearn.model_selection import KFold, TimeSeriesSplit
 from sklearn.pipeline import Pipeline, make_pipeline
 from timed_support import CLOCK, Slow, SlowStep, members, table, text, timed
@@ -94,8 +95,10 @@ def test_a_winner_without_the_time_for_its_refit_gives_way():
 def test_a_candidate_is_given_up_once_its_other_folds_cannot_finish():
     points = [{"a": 0.9}, {"a": 0.5}, {"a": 0.3}]
     search = timed(Treacherous(per_1000=0.03), time_budget=20, initial_points=points, cv=5)
-    with pytest.warns(FitFailedWarning, match="would have run past time_budget"):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")  # nothing is wrong with the space
         search.fit(*table(5000))
+    assert "its other folds would have run past time_budget" in text(search)
     assert CLOCK.time <= 20
     assert np.isnan(search.cv_results_["mean_test_score"][2])
 
