@@ -35,7 +35,8 @@ def test_types_are_shipped(package):
 def test_the_public_names():
     assert set(newuoa_tune.__all__) == {
         *("Categorical", "Integer", "Real", "SpaceExhausted", "Tuner"),
-        *("NewuoaSampler", "NewuoaSearchCV", "default_space", "minimize"),
+        *("NewuoaSampler", "NewuoaSearchCV", "NewuoaBudgetSearchCV"),
+        *("default_space", "minimize"),
     }
 
 

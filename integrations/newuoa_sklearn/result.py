@@ -122,8 +122,8 @@ class Result:
                 "oof_predictions_": ensemble.predictions,
                 "oof_rows_": ensemble.rows,
             }
-        kept = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "final"}
-        return found | {"_facts": kept | {"version": VERSION}}
+        facts = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "final"}
+        return found | {"_facts": facts | {"version": VERSION}}
 
     @classmethod
     def from_facts(cls, facts: dict[str, Any]) -> Result:

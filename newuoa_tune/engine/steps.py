@@ -47,7 +47,10 @@ class StepMethod(NamedTuple):
 def trust_region_step(
     model: InterpolationModel, radius: float, room: Array | None, method: StepMethod
 ) -> Array:
-    """Approximately minimise the model within the radius and between the rows of `room`."""
+    """Approximately minimise the model within the radius and between the rows of `room`.
+
+    All but Powell's own step scale or factorise the Hessian, and so form it in O(mn^2) work.
+    """
     if room is None and method.solve_ball is cg_step:
         return cg_step(model.gradient, model.hessian, radius)
     gradient, hessian = model.gradient, model.hessian.dense()

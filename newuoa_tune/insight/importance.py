@@ -33,7 +33,7 @@ class Importance:
     """The shares of the axes that clearly mattered, largest first; or why there are none."""
 
     shares: dict[int, float] = field(default_factory=dict)
-    doubt: str = ""
+    why_unknown: str = ""
     is_confirmed: bool = True
     """Whether the shares held on trials that were left out."""
 
@@ -47,10 +47,10 @@ def importance(record: Record, is_real: bool = False) -> Importance:
     units, count = f"{record.unit}s", int(record.history.succeeded.sum())
     needed = max(_LEAST_TRIALS, 2 * len(record.labels))
     if count < needed:
-        return Importance(doubt=f"that takes at least {needed} scored {units}, not {count}")
+        return Importance(why_unknown=f"that takes at least {needed} scored {units}, not {count}")
     landscape = Landscape.of(record)
     if landscape is None:
-        return Importance(doubt=f"all {units} scored the same")
+        return Importance(why_unknown=f"all {units} scored the same")
     found = _confirmed(landscape, units)
     if is_real and not found.shares and (shares := _from_curves(landscape)):
         return Importance(shares, is_confirmed=False)
@@ -75,7 +75,7 @@ def _confirmed(landscape: Landscape, units: str) -> Importance:
     model = _HeldOut(record, *landscape.sample, list(record.labels))
     if not model.has_skill():
         return Importance(
-            doubt=f"the model cannot predict {units} that it has not seen, "
+            why_unknown=f"the model cannot predict {units} that it has not seen, "
             "so there are too few of them for this much noise"
         )
     suspects = list(model.shares())

@@ -96,7 +96,7 @@ class Landscape:
 
     @cached_property
     def _wide_fit(self) -> LandscapeFit | None:
-        """A stand-in for the tuner's model, if that does not see the losses as they are."""
+        """A model fitted anew, if the tuner's own does not see the losses as they are."""
         losses, scale = self.record.losses[self.rows], self.surrogate.scale
         is_true = np.abs(scale.undo(scale(losses)) - losses).max() < 0.01 * np.ptp(losses)
         if is_true and len(losses) == len(self.surrogate.rows):

@@ -50,7 +50,7 @@ def importance_section(record: Record, found: Importance) -> Section:
     if not record.labels:
         return Section(title, notes=["None was varied."])
     if not found.shares:
-        return Section(title, notes=[f"Cannot tell: {found.doubt}."])
+        return Section(title, notes=[f"Cannot tell: {found.why_unknown}."])
     rows = [
         (label, f"{share:4.0%} {'#' * round(20 * share)}")
         for label, share in importance_shares(record, found).items()

@@ -98,12 +98,12 @@ def parse_dimension(name: str, spec: Any) -> Dimension:
         dimension = _dimension(spec)
     except (TypeError, ValueError) as error:
         raise ValueError(f"space[{name!r}]: {error}") from None
-    if isinstance(spec, tuple | list) and (doubt := _doubt(spec)):
-        warn(f"space[{name!r}]: {doubt}")
+    if isinstance(spec, tuple | list) and (warning := _spelling_warning(spec)):
+        warn(f"space[{name!r}]: {warning}")
     return dimension
 
 
-def _doubt(spec: tuple[Any, ...] | list[Any]) -> str | None:
+def _spelling_warning(spec: tuple[Any, ...] | list[Any]) -> str | None:
     if isinstance(spec, list) and len(spec) == 1 and _is_range(spec[0]):
         return None  # the way to write a constant
     if holds(spec, _is_dimension if isinstance(spec, list) else _is_range):

@@ -54,10 +54,10 @@ class TrustRegion:
 
     def _remember(self, row: int, vector: Array, loss: float) -> None:
         if len(self._rows) == _REMEMBERED:
-            kept = np.argsort(self._losses, kind="stable")[: _REMEMBERED // 2]
-            self._rows, self._vectors = self._rows[kept], self._vectors[kept]
-            self._losses, self._to_better = self._losses[kept], self._to_better[kept]
-            self._crowd = self._crowd[kept]
+            best = np.argsort(self._losses, kind="stable")[: _REMEMBERED // 2]
+            self._rows, self._vectors = self._rows[best], self._vectors[best]
+            self._losses, self._to_better = self._losses[best], self._to_better[best]
+            self._crowd = self._crowd[best]
         distances = np.linalg.norm(self._vectors - vector, axis=1)
         beaten, near = self._losses > loss, distances < self._gap
         to_better = np.where(beaten, np.minimum(self._to_better, distances), self._to_better)

@@ -15,7 +15,7 @@ def findings(loss, count, seed, space=SPACE, noise=0.0):
             tuner.tell(params, loss(params) + noise * rng.normal())
     record = record_of(tuner)
     found = importance(record)
-    return {record.labels[axis]: share for axis, share in found.shares.items()}, found.doubt
+    return {record.labels[axis]: share for axis, share in found.shares.items()}, found.why_unknown
 
 
 def bowl(p):

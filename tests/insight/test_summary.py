@@ -133,7 +133,8 @@ def test_after_every_fit_failed():
     search = bowl_search(Bowl(limit=-1), n_iter=2)
     with pytest.raises(ValueError, match="fits failed"):
         search.fit(ROWS)
-    assert "every candidate failed. Failures (2 of 2 candidates) 2 x Arithmetic" in text(search)
+    assert "every candidate failed. Time search" in text(search)
+    assert "Failures (2 of 2 candidates) 2 x Arithmetic" in text(search)
 
 
 def test_before_a_fit_and_after_an_interrupt(tmp_path, monkeypatch):
@@ -181,7 +182,7 @@ def test_a_notebook_gets_the_report_instead_of_text(search, monkeypatch, capsys)
     monkeypatch.setitem(sys.modules, "IPython", types.SimpleNamespace(get_ipython=object))
     monkeypatch.setitem(sys.modules, "IPython.display", types.SimpleNamespace(display=shown.append))
     search.summary()
-    assert [report._repr_html_().count("<h4>") for report in shown] == [6]
+    assert [report._repr_html_().count("<h4>") for report in shown] == [7]
     assert not capsys.readouterr().out
 
 

@@ -59,10 +59,8 @@ def assert_like_grid_search(estimator, space, data, fit_params=None, **options):
         assert search.cv_results_[key].tolist() == peer.cv_results_[key].tolist()
         assert search.cv_results_[key].dtype == peer.cv_results_[key].dtype
     fitted = {name for name in vars(peer) if name.endswith("_")}
-    assert {name for name in vars(search) if name.endswith("_")} == fitted | {
-        "space_",
-        "stop_reason_",
-    }
+    ours = {"space_", "stop_reason_", *["final_params_"] * ("best_params_" in fitted)}
+    assert {name for name in vars(search) if name.endswith("_")} == fitted | ours
     for name in fitted & {"best_index_", "best_params_", "best_score_", "multimetric_"}:
         assert getattr(search, name) == getattr(peer, name)
     if search.refit:

@@ -75,4 +75,4 @@ def test_the_second_form_predicts_and_reports():
     report = " ".join(str(old.summary()).split())
     assert f"untuned model {old.baseline_score_:.4f}" in report
     assert "The race dropped" in report
-    assert "Ensemble of" in report
+    assert f"for {len(old.ensemble_weights_)} member" in report

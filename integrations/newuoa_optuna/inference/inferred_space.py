@@ -63,8 +63,8 @@ class InferredSpace:
         ends = _dead_ends(rows)
         unused[ends] = ~rows.present[ends]
 
-        kept = [i for i, rule in enumerate(rules) if keep_gone or not rule.is_gone]
-        places = _places(kept, rules)
+        present = [i for i, rule in enumerate(rules) if keep_gone or not rule.is_gone]
+        places = _places(present, rules)
         order, axes = list(places), []
         points = rows.points[:, order]
         for place, i in enumerate(order):

@@ -68,6 +68,6 @@ def _estimate(report: float, reports: np.ndarray, finals: np.ndarray) -> tuple[f
     beyond = slope * max(report - reports.max(), 0.0)
     matched = np.interp(report, *ranked) + beyond
     scatter = np.sqrt(np.mean((np.interp(reports, *ranked) - finals) ** 2))
-    # The doubt: how well ranks have held, how few show it, and how far the estimate strays.
-    doubts = scatter, finals.std() / math.sqrt(len(finals)), beyond / 2, max(floor - matched, 0.0)
-    return max(float(matched), floor), math.hypot(*doubts) or math.nan
+    # Its standard error: how well ranks have held, in how few trials, and how far it strays.
+    errors = scatter, finals.std() / math.sqrt(len(finals)), beyond / 2, max(floor - matched, 0.0)
+    return max(float(matched), floor), math.hypot(*errors) or math.nan

@@ -105,7 +105,7 @@ class CatBoostAdapter(Adapter):
                 binned["training"] = pool
             X, y, arguments = binned["training"], None, {"eval_set": arguments["eval_set"]}
         if _takes_callbacks(model):
-            callback = _Callback(monitor, str(settings.get("eval_metric")))
+            callback = _CatBoostCallback(monitor, str(settings.get("eval_metric")))
             arguments = with_callback(model, arguments, callback)
         # A callback gets a copy of all metrics so far, which over thousands of rounds takes long.
         is_unread = given.isdisjoint(["eval_set", "eval_fraction", "metric_period"])
@@ -212,7 +212,7 @@ def _takes_callbacks(model: Any) -> bool:
     return model.get_params().get("task_type") != "GPU"
 
 
-class _Callback:
+class _CatBoostCallback:
     """It follows the objective, for which less is better, and not the `eval_metric`."""
 
     def __init__(self, monitor: RoundMonitor, eval_metric: str) -> None:

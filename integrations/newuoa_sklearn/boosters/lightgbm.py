@@ -139,7 +139,7 @@ class LightGBMAdapter(Adapter):
         self, model: Any, rows: Rows, monitor: RoundMonitor, binned: Binned | None
     ) -> None:
         X, y, arguments = rows
-        settings, callback = model.get_params(), _Callback(monitor)
+        settings, callback = model.get_params(), _LightGBMCallback(monitor)
         others = {n for n, v in arguments.items() if v is not None and v is not _error}
         is_plain = self.has_library_fit(model) and not callable(self.read(settings, "objective"))
         if binned is None or not (is_plain and others <= _IN_DATASETS):
@@ -154,7 +154,9 @@ class LightGBMAdapter(Adapter):
             del fitted["_other_params"]
             binned |= callback.inputs | {"fitted": fitted | {"_Booster": None}}
 
-    def _fit_binned(self, model: Any, binned: Binned, callback: _Callback, counts: bool) -> None:
+    def _fit_binned(
+        self, model: Any, binned: Binned, callback: _LightGBMCallback, counts: bool
+    ) -> None:
         """`fit` takes no datasets, so the model gets an earlier fit's state and a new booster.
 
         `counts` says whether it stops on the share of errors.
@@ -232,7 +234,7 @@ class LightGBMAdapter(Adapter):
         return max(model.best_iteration_ - before, 1) if model.best_iteration_ else None
 
 
-class _Callback:
+class _LightGBMCallback:
     """Asks a monitor after each round, and notes the `inputs` that LightGBM trains on."""
 
     order = 25  # before early stopping, which would hide the last round

@@ -111,14 +111,14 @@ class LeaderPredictions:
 
     def reduced(self, ensemble: Ensemble, numbers: Container[int]) -> Ensemble:
         """The ensemble of those of its members that there was time to fit."""
-        if all(kept := [number in numbers for number in ensemble.numbers]):
+        if all(is_member := [number in numbers for number in ensemble.numbers]):
             return ensemble
-        weights, predictions = ensemble.weights[kept], ensemble.predictions[kept]
+        weights, predictions = ensemble.weights[is_member], ensemble.predictions[is_member]
         weights = weights / weights.sum()
         score = self._tested.mean_score(ensemble.method, np.tensordot(weights, predictions, axes=1))
-        if sum(kept) == 1 or (self.best_alone and score < self.best_alone.score):
+        if sum(is_member) == 1 or (self.best_alone and score < self.best_alone.score):
             raise NoEnsemble("there was no time to fit the other members")
-        numbers = list(compress(ensemble.numbers, kept))
+        numbers = list(compress(ensemble.numbers, is_member))
         return Ensemble(numbers, weights, ensemble.method, score, ensemble.rows, predictions)
 
     def _select(

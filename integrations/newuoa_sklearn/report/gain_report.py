@@ -33,11 +33,11 @@ def gain_report(result: Result, best: int, is_tested: bool) -> GainReport:
     tried, top = int(record.history.succeeded.sum()), -record.losses[best]
     metric = "" if record.quantity == "score" else f"{record.quantity}, "
     title = f"Score ({metric}mean of {count(folds, 'fold')})"
-    name, reference, doubt = _reference(result, best)
+    name, reference, why_not_untuned = _reference(result, best)
     if result.plan:
         title = title.replace("Score", "Score of the screening fits")
         name = name.replace("untuned", "screened untuned") if _is_screened(result, best) else name
-    notes = [*filter(None, [doubt]), *_caveats(result, tried, is_tested)]
+    notes = [*filter(None, [why_not_untuned]), *_caveats(result, tried, is_tested)]
     complete = np.flatnonzero(record.history.eligible)
     table = np.vstack([result.scores[complete], reference])
     comparisons = max(tried - (result.baseline is None), 1)
@@ -59,7 +59,7 @@ def gain_report(result: Result, best: int, is_tested: bool) -> GainReport:
     elif found.size == 0:
         warning = f"there is no gain. Nothing beat the {name}."
     else:
-        word = "lead" if doubt else "gain"
+        word = "lead" if why_not_untuned else "gain"
         rows.append((word, f"{found.size:+{style}}"))
         if folds == 1:
             remedy = "Use several folds, which race and prefer_fast need too."
@@ -76,7 +76,7 @@ def gain_report(result: Result, best: int, is_tested: bool) -> GainReport:
                 warning = (
                     f"these scores may mislead, as follows, so the {word} may not hold on new rows."
                 )
-            elif not doubt:
+            elif not why_not_untuned:
                 notes.insert(0, f"The gain is beyond the noise. {luck}, and this one is larger.")
     return GainReport(Section(title, rows, notes, warning), found.is_clear)
 
@@ -121,19 +121,19 @@ def _reference(result: Result, best: int) -> tuple[str, Array, str]:
     row = own if own is not None and eligible[own] else int(eligible.argmax())
     name = "first candidate" if row == 0 else "first that did not fail"
     if baseline is not None or (own is not None and not replaced):
-        doubt = "The estimator has no score with its own settings."
+        why_not_untuned = "The estimator has no score with its own settings."
     elif row == own:
         changes = (
             f"{key}={describe(old)} by {describe(new)}" for key, (old, new) in replaced.items()
         )
         name = name if row == 0 else f"nearly untuned (row {row})"
-        doubt = (
+        why_not_untuned = (
             f"Row {row} is only near the estimator's own settings: the space replaced "
             f"{', '.join(changes)}. {ask}"
         )
     else:
-        doubt = f"The estimator's own settings were not scored. {ask}"
-    return name, result.scores[row], doubt
+        why_not_untuned = f"The estimator's own settings were not scored. {ask}"
+    return name, result.scores[row], why_not_untuned
 
 
 def _caveats(result: Result, tried: int, is_tested: bool) -> list[str]:

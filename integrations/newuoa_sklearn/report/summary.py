@@ -56,7 +56,7 @@ def summarise(result: Result, tested: Section | None = None) -> Summary:
         found = importance(record, is_real=bool(differ))
         if found.shares and differ is False:
             found = Importance(
-                doubt="the candidates' differences are too near the noise of the folds"
+                why_unknown="the candidates' differences are too near the noise of the folds"
             )
         # The untouched estimator of a ready-made space need not lie where the tuner has it.
         is_outside = (

@@ -26,7 +26,7 @@ BEST_FEW = 3  # the settings that are taken from a table of results
 class GivenPoint:
     written: Params
     subspace: int
-    kept: Params
+    held: Params
     """The values that the space holds, and those that the tuner is to refuse."""
     moved: Params
     """The values that it does not hold. The tuner sees the nearest ones."""
@@ -123,7 +123,7 @@ def _placed(written: Params, searched: SearchedSpace, index: int, is_result: boo
     ready = ready if may_leave else set()
     if is_result:  # the earlier search left the other parameters as the estimator has them
         setting = {name: own[name] for name in ready & own.keys()} | setting
-    kept, moved, overrides = searched.fixed(index) | setting, Params(), Params()
+    held, moved, overrides = searched.fixed(index) | setting, Params(), Params()
     for name in _outside(setting, searched, index, is_strict=True):
         value = setting[name]
         is_own = name in own and not replaced_by({name: value}, estimator)
@@ -135,9 +135,9 @@ def _placed(written: Params, searched: SearchedSpace, index: int, is_result: boo
             overrides[name] = value
         elif not (is_own or is_result):
             continue
-        del kept[name]
+        del held[name]
         moved |= {name: value} if name in tuned else {}
-    return GivenPoint(written, index, searched.fixed(index) | kept, moved, overrides, is_result)
+    return GivenPoint(written, index, searched.fixed(index) | held, moved, overrides, is_result)
 
 
 def _outside(setting: Params, searched: SearchedSpace, index: int, is_strict: bool) -> list[str]:

@@ -54,8 +54,8 @@ def filled(
         missing = [subspace[name] for name in subspace.keys() - exact.keys() - held.keys()]
         rank = -len(held), sum(not dimension.ordered for dimension in missing), len(missing)
         # A nested value of another shape has no flat names, and stays for the tuner to refuse.
-        kept = point if space._nest(flat, index).keys() != point.keys() else flat
-        options.append((rank, {**near, **exact, **kept, **held}))
+        given = point if space._nest(flat, index).keys() != point.keys() else flat
+        options.append((rank, {**near, **exact, **given, **held}))
     return min(options, key=lambda option: option[0])[1]
 
 

@@ -57,8 +57,8 @@ class SearchedSpace:
         for index, subspace in enumerate(subspaces):
             if self.left_to_screening(index) and (names := plain.ready_names(index)):
                 ready = ready_made(self.located(index))
-                kept = (name for name in subspace if name in ready or name not in names)
-                subspaces[index] = {n: ready[n] if n in names else subspace[n] for n in kept}
+                order = (name for name in subspace if name in ready or name not in names)
+                subspaces[index] = {n: ready[n] if n in names else subspace[n] for n in order}
                 self.space = read_space(subspaces if self.space.has_branches else subspaces[0])
 
     def left_to_screening(self, index: int) -> set[str]:

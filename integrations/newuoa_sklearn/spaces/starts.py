@@ -80,8 +80,10 @@ def first_candidates(
     lists = [planner.later_starts(g, own) for g, own in zip(groups, owns, strict=True) if learns]
     learnt = [params for params in chain(*zip_longest(*lists)) if params is not None]
     planner.add([Start(params) for params in learnt])
-    kept = [start.params for start in ours if start.is_untouched or searched.families]
-    return FirstCandidates(planner.starts, placed, StoredStarts(kept, learnt), searched.families)
+    untouched = [start.params for start in ours if start.is_untouched or searched.families]
+    return FirstCandidates(
+        planner.starts, placed, StoredStarts(untouched, learnt), searched.families
+    )
 
 
 class _Planner:
@@ -136,7 +138,7 @@ class _Planner:
             words = {name: value for name, value in instead.items() if not is_estimator(value)}
             models = self._searched.models(point.subspace)
             instead |= meanings(self._searched.located_with(models | words), names)
-        params = complete(self._space, self._filled(point.kept, instead), self._rule)
+        params = complete(self._space, self._filled(point.held, instead), self._rule)
         if params is None or not self._allows(params, point.overrides):
             if point.is_result:
                 return None

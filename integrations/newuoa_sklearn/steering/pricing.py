@@ -1,4 +1,4 @@
-"""How `prefer_fast` steers: a price for each doubling of cost, and a doubt about leaps in cost.
+"""`prefer_fast`: a price for each doubling of cost, and a second try for a leap in cost.
 
 The price is a share of the folds' noise, so it suits any metric, and it decides only between
 settings whose scores can hardly be told apart. It never reaches ``cv_results_``.

@@ -44,6 +44,7 @@ _TRIAL = 0.04  # of the time that is left, for measuring the rounds on all rows
 _UNVALIDATED = 0.8  # the time of a round without validation rows; later members make up for a miss
 _AIM = 0.93  # of the time that is left, since a forecast may be too low
 _OVERRUN = 1.3  # of its planned time, for a member that others follow
+_LOWER, _ENOUGH = 0.75, 0.8  # the rate and the finished rounds for a second fit to be better
 _PARTS = 8  # of the tested rows, on which an ensemble's gain is measured
 
 
@@ -174,6 +175,23 @@ class TimedRefit(Refit):
                     )
                 for job, fold in fit(rates, seconds, new_task).items():
                     self._keep(job, fold, self._forecast.all_rows)
+            if is_alone and (rates := self._rates_for_a_second_fit()):
+                for job, fold in fit(rates, self._timetable.for_fits).items():
+                    if fold.training and fold.training.rounds > _ENOUGH * self._rounds(job):
+                        self._keep(job, fold, self._forecast.all_rows)
+
+    def _rates_for_a_second_fit(self) -> dict[int, float]:
+        """A booster that took far less than its forecast has left time for a lower rate."""
+        cost = self._waves.cost(number := self._best.number)
+        if len(self._fitted) > 1 or not cost.has_free_rate:
+            return {}
+        rates = self._waves.next_rates([number], self._available() - cost.steps)
+        return rates if rates[number] < _LOWER * (self.members[number].rate or 0) else {}
+
+    def _rounds(self, job: Job) -> int:
+        """Those that a screened booster's job asks for."""
+        (boosters,) = job.fixed.values()
+        return int(boosters[None].rounds)
 
     def _needs_a_trial(self, wave: Sequence[int]) -> bool:
         """Whether a booster's rounds may take quite another time than in its screening."""
@@ -208,7 +226,7 @@ class TimedRefit(Refit):
         self._fitted[job.number], member, done = fit.model.value, Member(rows), 1.0
         cost, training = self._waves.cost(job.number), fit.training
         if (screened := cost.screened) is not None:
-            rounds = planned = int(job.fixed[screened.prefix][None].rounds)
+            rounds = planned = self._rounds(job)
             if training and training.ending:
                 rounds, done = training.rounds, training.rounds / planned
             member = Member(rows, job.params.get(screened.rate_name or "", screened.rate), rounds)

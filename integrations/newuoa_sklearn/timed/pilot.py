@@ -213,8 +213,8 @@ class Pilot:
             if self._more_splits and total < 5 * _FEW_ROWS:
                 splits = self._more_splits(FOLDS)
             return Validation(splits, FIRST_RATE, {})
-        if self._more_splits is None and (kept := self._own_splits()):
-            return kept
+        if self._more_splits is None and (validation := self._own_splits()):
+            return validation
         last, rows = max(t[-1].rows for t in self._timings.values()), self._screening_rows()
         is_late = 3 * self._all_seconds(rows) > self._budget.remaining
         if is_late or rows < min(1.5 * last, total):

@@ -49,8 +49,8 @@ class _QuadraticFit:
         self._pairs = rows, columns = np.triu_indices(points.shape[1])
         terms = np.c_[offsets[:, rows] * offsets[:, columns], offsets, np.ones(len(points))]
         left, singular, right = np.linalg.svd(terms, full_matrices=False)
-        kept = singular > 1e-13 * singular[0]
-        self._basis, self._solve = left[:, kept], right[kept].T / singular[kept]
+        is_nonzero = singular > 1e-13 * singular[0]
+        self._basis, self._solve = left[:, is_nonzero], right[is_nonzero].T / singular[is_nonzero]
 
     def misfit(self, values: Array) -> Array:
         """Return the residual's norm as a share of the values' spread, for each row."""

@@ -66,7 +66,10 @@ def biglag(nodes: InterpolationSet, centre: int, index: int, radius: float) -> A
 
 
 def bigden(nodes: InterpolationSet, centre: int, index: int, step: Array) -> Array:
-    """Turn a step on its sphere to approximately maximise the modulus of sigma: (6.18)."""
+    """Turn a step on its sphere to approximately maximise the modulus of sigma: (6.18).
+
+    It is rarely called, so it samples sigma directly, and not through Powell's Fourier series.
+    """
     offsets = nodes.points - nodes.points[centre]
     lengths_sq = (offsets * offsets).sum(axis=1) * step.dot(step)
     lengths_sq[centre] = 1.0
@@ -100,7 +103,7 @@ def denominator_gradient(nodes: InterpolationSet, centre: int, index: int, step:
 def _steps_in_box(
     nodes: InterpolationSet, centre: int, index: int, radius: float, room: Array, step: Array
 ) -> Array:
-    """Return feasible stand-ins for a step that leaves the box.
+    """Return feasible replacements for a step that leaves the box.
 
     They follow, both ways, that step, the Lagrange function's gradient, and the line to the point
     that goes. The last is feasible one way by convexity, so even a corner has a good candidate.

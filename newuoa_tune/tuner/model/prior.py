@@ -36,8 +36,8 @@ class Variances(NamedTuple):
     constant: float = 0.3
 
 
-_VARIANCE_DOUBTS = np.array([1.3, 1.3, 1.3, 1.3, 2.0])  # deviations of the learned logarithms
-_SCALE_DOUBT = 1.3
+_VARIANCE_DEVIATIONS = np.array([1.3, 1.3, 1.3, 1.3, 2.0])  # of the learned logarithms
+_SCALE_DEVIATION = 1.3
 
 
 @dataclass(frozen=True)
@@ -156,11 +156,13 @@ def fit_prior(sample: TrainingSample, axes: Indices, n_active: float) -> Prior:
     """
     membership = (axes[:, None] == np.unique(axes)).astype(float)
     defaults = Variances(diagonal=Variances().diagonal * n_active / 4)
-    count = len(_VARIANCE_DOUBTS)
+    count = len(_VARIANCE_DEVIATIONS)
     usual = np.concatenate(
         [np.log(defaults[:count]), np.full(membership.shape[1], np.log(4 / n_active))]
     )
-    doubts = np.concatenate([_VARIANCE_DOUBTS, np.full(membership.shape[1], _SCALE_DOUBT)])
+    deviations = np.concatenate(
+        [_VARIANCE_DEVIATIONS, np.full(membership.shape[1], _SCALE_DEVIATION)]
+    )
 
     def prior_at(logs: Array) -> Prior:
         variances = Variances(*np.exp(logs[:count]).tolist())
@@ -170,8 +172,8 @@ def fit_prior(sample: TrainingSample, axes: Indices, n_active: float) -> Prior:
     logs = usual
     for _ in range(_FIT_STEPS):
         gradient, information = _likelihood_slopes(prior_at(logs), sample, membership)
-        information += np.diag(doubts**-2 + _DAMPING)
-        step = np.linalg.solve(information, gradient - (logs - usual) / doubts**2)
+        information += np.diag(deviations**-2 + _DAMPING)
+        step = np.linalg.solve(information, gradient - (logs - usual) / deviations**2)
         logs = logs + step.clip(-_LONGEST_STEP, _LONGEST_STEP)
     return prior_at(logs)
 

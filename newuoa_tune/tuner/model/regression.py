@@ -102,11 +102,11 @@ class RegressionModel:
         slopes, a = (1 + r) * decay, self._multipliers
         links = u * (weights.linear + slopes)[:, None]
         variance = weights.linear + weights.remainder * REMAINDER_RATE / 3
-        doubts = self._gradient_draws(links, variance, amplitudes[:, None], rng)
+        gradient_errors = self._gradient_draws(links, variance, amplitudes[:, None], rng)
         hessian = (u.T[:n] * (a * (2 * weights.cross + REMAINDER_RATE * decay))) @ u
         bends = 2 * weights.diagonal * a @ u[:, :n] ** 2 - a @ slopes
         hessians = np.repeat(hessian[None], len(amplitudes), axis=0)
-        return self._unscaled(a @ links + doubts, hessians, bends)
+        return self._unscaled(a @ links + gradient_errors, hessians, bends)
 
     def _gradient_draws(
         self, links: Array, variance: float, amplitudes: Array, rng: np.random.Generator

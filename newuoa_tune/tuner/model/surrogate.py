@@ -23,7 +23,7 @@ _KAPPA_TRIALS, _KAPPAS = (10, 25), (1.9, 2.3)
 _SMALL_KAPPA, _BOLD_KAPPA = 0.7, 4.0
 _CREDIBLE = 0.3  # deviations; a predicted decrease of more is pursued with the small kappa
 _CAUTION = 1.0  # merit lost per unit of log probability that a trial is unusable
-_MOST_DOUBT = 1e3  # on a stated standard error, in deviations of the scaled losses
+_LARGEST_ERROR = 1e3  # on a stated standard error, in deviations of the scaled losses
 
 
 class Neighbourhood:
@@ -71,7 +71,7 @@ class Neighbourhood:
         """The sample of one loss, given its values and stated errors in the `rows`."""
         slopes = scale.slope(losses)
         with np.errstate(over="ignore"):
-            known = np.minimum(np.fmax(errors, 0.0) * slopes, _MOST_DOUBT) ** 2
+            known = np.minimum(np.fmax(errors, 0.0) * slopes, _LARGEST_ERROR) ** 2
         # Noise of one size would go with slopes**2, but worse settings tend to be noisier.
         return self._sample(self.rows, scale(losses), slopes / slopes.mean(), known)
 

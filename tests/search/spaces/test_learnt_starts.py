@@ -79,7 +79,7 @@ def test_each_family_tries_its_list_after_the_untouched_model(family):
 
 
 def test_all_lists_are_for_a_family_and_cover_every_task():
-    assert LISTS.keys() == MODELS.keys()
+    assert {name.removeprefix("screened_") for name in LISTS} == MODELS.keys() <= LISTS.keys()
     for entries in LISTS.values():
         tasks = {entry["task"] for entry in entries if entry["min_rows"] == 0}
         assert tasks in ({"any"}, {"classification", "regression"})

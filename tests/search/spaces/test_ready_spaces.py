@@ -76,6 +76,7 @@ def test_no_corner_fails_or_is_deprecated(model):
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", ConvergenceWarning)
         warnings.filterwarnings("ignore", "scipy.optimize")  # SciPy's, of an old scikit-learn
+        warnings.filterwarnings("ignore", "numpy.isfortran")  # NumPy's, of scikit-learn 1.9
         for corner in (0, 1, np.arange(len(space)) % 2):
             clone(model).set_params(**space.decode(corner * last)).fit(*data)
         search = NewuoaSearchCV(model, n_iter=1, cv=2).fit(*data)

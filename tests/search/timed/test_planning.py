@@ -191,7 +191,7 @@ def test_ctrl_c_keeps_the_results_and_a_checkpoint_goes_on(path):
     before, rows = search.cv_results_, CLOCK.fits[-2]
     assert search.stop_reason_ == "interrupted"
     assert search.best_score_ == max(before["mean_test_score"])
-    assert "final model not fitted" in text(search)
+    assert "refit none" in text(search)
     with pytest.raises(NotFittedError):
         search.predict(data[0])
 
@@ -227,7 +227,7 @@ def test_the_summary_tells_the_plan():
     assert "one split, with 4,000 training and 1,000 test rows" in summary
     assert f"candidates {len(search.cv_results_['params'])} " in summary
     assert "those of the screening fits" in summary
-    names = "checks and timing", "screening", "final model", "in all"
+    names = "checks and timing", "screening", "refit", "total"
     *parts, total = (float(re.search(rf"{n} ([\d.]+) seconds", summary)[1]) for n in names)
     assert (sum(parts), total) == pytest.approx((CLOCK.time, CLOCK.time), abs=0.15)
     assert parts[2] == pytest.approx(0.5 * len(members(search)), abs=0.06)

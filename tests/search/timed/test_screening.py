@@ -271,8 +271,24 @@ def test_test_rows_that_a_step_cannot_take_never_go_into_training():
         timed(pipeline, {"lgbmregressor__num_leaves": [3, 4]}).fit(words, Y)
 
 
-@pytest.mark.parametrize(("size", "final"), [(1, [2]), (2, [1, 1])])
+def test_a_final_fit_that_was_quicker_than_its_forecast_is_made_again_at_a_lower_rate():
+    class SlowToValidate(pytest.importorskip("lightgbm").LGBMRegressor):
+        def fit(self, X, y, **arguments):
+            CLOCK.time += 3.0 * (len(X) == 500)
+            CLOCK.fits.append((len(X), self.learning_rate))
+            return super().fit(X, y, **arguments)
+
+    search = timed(SlowToValidate(verbose=-1, n_jobs=1), time_budget=12).fit(X, Y)
+    first, second = (rate for rows, rate in CLOCK.fits if rows == 700)
+    assert search.final_params_["learning_rate"] == second < first
+    assert search.best_estimator_.learning_rate == second
+    assert CLOCK.time <= 12
+
+
+@pytest.mark.parametrize(("size", "final"), [(1, [2, 2]), (2, [1, 1])])
 def test_the_cores_go_to_fits_side_by_side_or_to_threads(size, final):
+    """On more threads than in the screening, a few rounds are timed before the final fit."""
+
     class Noting(pytest.importorskip("lightgbm").LGBMRegressor):
         def fit(self, X, y, **arguments):
             CLOCK.fits.append((len(X), self.n_jobs))
