@@ -35,7 +35,7 @@ from .growth import most_rows
 from .pilot import Pilot
 from .splitting import sample_of
 from .timetable import CHOOSING, Timetable
-from .waves import Waves
+from .waves import Waves, lowest_rate
 
 # The highest learning rate at which so many members gain more than fewer at a lower one.
 _RATE_FOR_MEMBERS, _RATE_FOR_MANY = {2: 0.11, 3: 0.08, 4: 0.06}, 0.04
@@ -183,10 +183,13 @@ class TimedRefit(Refit):
     def _rates_for_a_second_fit(self) -> dict[int, float]:
         """A booster that took far less than its forecast has left time for a lower rate."""
         cost = self._waves.cost(number := self._best.number)
-        if len(self._fitted) > 1 or not cost.has_free_rate:
+        fit, rate = self.fits[number][1], self.members[number].rate
+        if len(self._fitted) > 1 or not (cost.has_free_rate and fit.training and rate):
             return {}
-        rates = self._waves.next_rates([number], self._available() - cost.steps)
-        return rates if rates[number] < _LOWER * (self.members[number].rate or 0) else {}
+        rounds, seconds = fit.training.rounds, fit.training.rounds_time
+        measured = cost._replace(fixed=fit.fit_time - seconds, each_round=seconds / rounds)
+        lower = lowest_rate(measured.seconds, self._available())
+        return {number: lower} if lower < _LOWER * rate else {}
 
     def _rounds(self, job: Job) -> int:
         """Those that a screened booster's job asks for."""

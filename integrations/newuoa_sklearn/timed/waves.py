@@ -57,9 +57,9 @@ class Waves:
     def next_rates(self, numbers: Sequence[int], allowed: float) -> dict[int, float]:
         """The members of the first wave, at the lowest rates that leave the others their time."""
         wave = self.of(numbers)[0]
-        seconds = self.seconds(wave, _lowest_rate(partial(self.seconds, numbers), allowed))
-        return {n: _lowest_rate(partial(self.member_seconds, n, wave), seconds) for n in wave}
+        seconds = self.seconds(wave, lowest_rate(partial(self.seconds, numbers), allowed))
+        return {n: lowest_rate(partial(self.member_seconds, n, wave), seconds) for n in wave}
 
 
-def _lowest_rate(seconds: Callable[[float], float], allowed: float) -> float:
+def lowest_rate(seconds: Callable[[float], float], allowed: float) -> float:
     return next((rate for rate in _RATES if seconds(rate) <= allowed), HIGHEST_RATE)

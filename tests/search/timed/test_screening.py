@@ -161,7 +161,7 @@ def test_a_fit_that_trails_is_ended_and_one_that_leads_is_not(kind):
     y += 10 * X[:, 0] + 10 * X[:, 1]
     for depths, expected in (([4, 1], [False, True]), ([1, 4], [False, False])):
         points = [{name: depth} for depth in depths]
-        search = timed(make(kind), {name: depths}, initial_points=points, time_budget=40)
+        search = timed(make(kind), {name: depths}, initial_points=points, time_budget=100)
         assert search.fit(X, y).cv_results_["ended_early"].tolist() == expected
 
 
