@@ -38,6 +38,8 @@ class TunedValue(NamedTuple):
     """Equal for equal values, in every process."""
     choices: float
     """How many values the parameter takes in its sub-space."""
+    is_alternative: bool = False
+    """Whether it is a step for which other sub-spaces have other models."""
 
 
 def tuned_values(space: Space, candidate: Candidate) -> dict[Path, TunedValue]:
@@ -49,9 +51,9 @@ def tuned_values(space: Space, candidate: Candidate) -> dict[Path, TunedValue]:
         identity = repr([(i, float(point[i])) for i in axes])
         if candidate.is_untouched and not estimators.is_estimator(value):
             identity = "own"
-        found[estimators.path_of(name)] = TunedValue(
-            identity, math.prod(space.sizes[axes].tolist())
-        )
+        is_alternative = estimators.is_estimator(value) and len(space.branches()) > 1
+        choices = math.prod(space.sizes[axes].tolist())
+        found[estimators.path_of(name)] = TunedValue(identity, choices, is_alternative)
     for name, value in candidate.overrides.items():
         found[estimators.path_of(name)] = TunedValue(repr(value), 1)
     return found
@@ -108,7 +110,8 @@ class SharedFit:
         steps, tuned, keys = [*self._leading, last], self._tuned, {}
         first = {p: next((i for i, s in enumerate(steps) if s.is_set_by(p)), 0) for p in tuned}
         held = None if rows.held is None else zlib.crc32(rows.held.tobytes())
-        for count in {len(self._leading), *(first[p] for p in tuned if tuned[p].choices > 1)}:
+        varied = (path for path, v in tuned.items() if v.choices > 1 or v.is_alternative)
+        for count in {len(self._leading), *(first[path] for path in varied)}:
             values = {path: value for path, value in sorted(tuned.items()) if first[path] < count}
             is_idle = all(step.is_skipped for step in steps[:count])
             if not is_idle and math.prod(v.choices for v in values.values()) <= MOST_SETTINGS:

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import inspect
+import uuid
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
+import joblib
 import numpy as np
 from scipy import sparse
 from sklearn.base import is_classifier, is_regressor
@@ -55,6 +57,8 @@ class LocatedModel:
     """The estimators around it, which y passes through first."""
     screens: bool = False
     """Whether the search chooses the learning rate and the rounds of boosters itself."""
+    samples: dict[str, Any] = field(default_factory=dict, compare=False)
+    """The sample after some steps, by their hash. All models of one search have the same dict."""
 
     def __getitem__(self, name: str) -> Any:
         return self.settings.get(self.name_in_use(name))
@@ -204,16 +208,14 @@ class LocatedModel:
         """Earlier steps are fitted on a sample. If that fails, so will the search, more clearly."""
         rows = np.sort(np.random.RandomState(0).permutation(count_rows(self.X))[:_SAMPLE])
         X = _safe_indexing(self.X.tocsr() if sparse.issparse(self.X) else self.X, rows)
-        X, y = private_copy(X), None if self.y is None else _safe_indexing(self.y, rows)
+        y = None if self.y is None else _safe_indexing(self.y, rows)
         with warnings.catch_warnings(), suppress(Exception):
             warnings.simplefilter("ignore")
-            for step in map(unfitted_copy, self.steps):
-                unseeded = [
-                    n
-                    for n, v in step.get_params().items()
-                    if n.endswith("random_state") and v is None
-                ]
-                X = step.set_params(**dict.fromkeys(unseeded, 0)).fit_transform(X, y)
+            steps = list(map(unfitted_copy, self.steps))
+            for step, key in zip(steps, _keys(steps), strict=True):
+                if key not in self.samples:
+                    self.samples[key] = _seeded(step).fit_transform(private_copy(X), y)
+                X = self.samples[key]
         return X if hasattr(X, "shape") else np.array(X, dtype=object)
 
     @cached_property
@@ -224,6 +226,19 @@ class LocatedModel:
             return square - np.square(X.mean(axis=0)).mean(), square
         X = np.asarray(X, dtype=float)
         return np.nanmean(np.nanvar(X, axis=0)), np.nanmean(X**2)
+
+
+def _keys(steps: list[Any]) -> list[str]:
+    """What identifies the rows after each of some unfitted steps."""
+    try:
+        return [joblib.hash(steps[:count]) for count in range(1, len(steps) + 1)]
+    except Exception:  # a step that cannot be pickled
+        return [uuid.uuid4().hex for _ in steps]
+
+
+def _seeded(step: Any) -> Any:
+    params = step.get_params().items()
+    return step.set_params(**{n: 0 for n, v in params if n.endswith("random_state") and v is None})
 
 
 def _positive(measure: Callable[[], Any]) -> float:

@@ -45,6 +45,7 @@ _UNVALIDATED = 0.8  # the time of a round without validation rows; later members
 _AIM = 0.93  # of the time that is left, since a forecast may be too low
 _OVERRUN = 1.3  # of its planned time, for a member that others follow
 _LOWER, _ENOUGH = 0.75, 0.8  # the rate and the finished rounds for a second fit to be better
+_MORE_ROWS = 1.2  # than a model has that is fitted already, for another fit to be worth its time
 _PARTS = 8  # of the tested rows, on which an ensemble's gain is measured
 
 
@@ -125,10 +126,13 @@ class TimedRefit(Refit):
 
     def _models(self, candidates: Sequence[Candidate]) -> dict[int, Any]:
         """The best comes first, and a member for which the time has run out is left out."""
-        if not self._fitted and not self._timetable.can_refit(self._best):
+        is_first = not self._fitted
+        if is_first and not self._timetable.can_refit(self._best):
             self._fit_on_fewer_rows(self._best)
         if numbers := self._still_to_fit([c.number for c in (self._best, *candidates)]):
             self._fit_waves(numbers)
+        if is_first and len(self._fitted) == 1:
+            self._fit_again_at_a_lower_rate(self._best.number)
         return self._fitted
 
     def _still_to_fit(self, numbers: list[int]) -> list[int]:
@@ -175,26 +179,28 @@ class TimedRefit(Refit):
                     )
                 for job, fold in fit(rates, seconds, new_task).items():
                     self._keep(job, fold, self._forecast.all_rows)
-            if is_alone and (rates := self._rates_for_a_second_fit()):
-                for job, fold in fit(rates, self._timetable.for_fits).items():
-                    if fold.training and fold.training.rounds > _ENOUGH * self._rounds(job):
-                        self._keep(job, fold, self._forecast.all_rows)
 
-    def _rates_for_a_second_fit(self) -> dict[int, float]:
-        """A booster that took far less than its forecast has left time for a lower rate."""
-        cost = self._waves.cost(number := self._best.number)
-        fit, rate = self.fits[number][1], self.members[number].rate
-        if len(self._fitted) > 1 or not (cost.has_free_rate and fit.training and rate):
-            return {}
+    def _fit_again_at_a_lower_rate(self, number: int) -> None:
+        """A booster that took far less than its forecast has left the time for that."""
+        cost, fit, member = self._waves.cost(number), self.fits[number][1], self.members[number]
+        if not (cost.has_free_rate and fit.training and member.rate):
+            return
         rounds, seconds = fit.training.rounds, fit.training.rounds_time
         measured = cost._replace(fixed=fit.fit_time - seconds, each_round=seconds / rounds)
-        lower = lowest_rate(measured.seconds, self._available())
-        return {number: lower} if lower < _LOWER * rate else {}
+        rate = lowest_rate(measured.seconds, _AIM * self._timetable.for_fits)
+        if rate < _LOWER * member.rate and member.rows == self._forecast.all_rows:
+            self._fit_in_its_place(self._job(number, cost, rate, self._timetable.for_fits))
 
-    def _rounds(self, job: Job) -> int:
-        """Those that a screened booster's job asks for."""
-        (boosters,) = job.fixed.values()
-        return int(boosters[None].rounds)
+    def _fit_in_its_place(self, job: Job, rows: Indices | None = None) -> Fold:
+        """One that is cut short does not replace an earlier model of the candidate."""
+        number, earlier = job.number, dict(self.fits)
+        fit = self._fit([replace(job, sample=rows, cores=self._waves.cores([number]))])[number]
+        is_cut_short = job.fixed and fit.training and fit.training.rounds < _ENOUGH * _rounds(job)
+        if is_cut_short and number in self._fitted:
+            self.fits = earlier
+        else:
+            self._keep(job, fit, self._forecast.all_rows if rows is None else len(rows))
+        return fit
 
     def _needs_a_trial(self, wave: Sequence[int]) -> bool:
         """Whether a booster's rounds may take quite another time than in its screening."""
@@ -229,7 +235,7 @@ class TimedRefit(Refit):
         self._fitted[job.number], member, done = fit.model.value, Member(rows), 1.0
         cost, training = self._waves.cost(job.number), fit.training
         if (screened := cost.screened) is not None:
-            rounds = planned = self._rounds(job)
+            rounds = planned = _rounds(job)
             if training and training.ending:
                 rounds, done = training.rounds, training.rounds / planned
             member = Member(rows, job.params.get(screened.rate_name or "", screened.rate), rounds)
@@ -243,30 +249,41 @@ class TimedRefit(Refit):
     def _fit_on_fewer_rows(self, best: Candidate) -> None:
         """A model that has been fitted already serves if there is no time for a better one."""
         context, forecast, timetable = self._problem.context, self._forecast, self._timetable
-        needed, total = timetable.least_seconds(best), forecast.all_rows
+        needed, total, pace = timetable.least_seconds(best), forecast.all_rows, 1.0
 
         def seconds(rows: int) -> float:
             cost = forecast.final(best, rows)
-            return cost.steps + cost.seconds(HIGHEST_RATE)
+            return pace * (cost.steps + cost.seconds(HIGHEST_RATE))
 
-        rows = most_rows(seconds, _AIM * timetable.for_fits / 1.1, min(forecast.rows, 1000), total)
-        if get_tags(context.estimator).input_tags.pairwise:  # it predicts from all rows' columns
-            rows = total
-        timed = self._pilot.fit_of(best) if self._pilot and rows < total else None
-        if timed and rows <= 1.2 * (known := len(row_numbers(timed[0][0]))):
-            self._fitted[best.number], rows = timed[1].model.value, known
-            self.members[best.number] = Member(rows)
+        def rows_in_time() -> int:
+            if get_tags(context.estimator).input_tags.pairwise:  # it needs all rows' columns
+                return total
+            least = min(forecast.rows, 1000)
+            return most_rows(seconds, _AIM * timetable.for_fits / 1.1, least, total)
+
+        rows, done = rows_in_time(), 0
+        if timed := self._pilot.fit_of(best) if self._pilot and rows < total else None:
+            self._fitted[best.number], done = timed[1].model.value, len(row_numbers(timed[0][0]))
+            self.members[best.number] = Member(done)
             self.fits[best.number] = self._problem.job(best), timed[1]
-        else:
-            sample = sample_of(np.arange(total), rows, self._strata)
-            job = self._job(
-                best.number, forecast.final(best, rows), HIGHEST_RATE, timetable.for_fits
+        # A fit that was quicker than its forecast shows that there is time for more rows.
+        while rows > _MORE_ROWS * done or done < rows == total:
+            sample, cost = (
+                sample_of(np.arange(total), rows, self._strata),
+                forecast.final(best, rows),
             )
-            job = replace(job, sample=sample, cores=self._waves.cores([best.number]))
-            self._keep(job, self._fit([job])[best.number], rows := len(sample))
-        if rows < total:
+            job = self._job(best.number, cost, HIGHEST_RATE, timetable.for_fits)
+            pace *= self._fit_in_its_place(job, sample).fit_time / seconds(rows)
+            rows, done = rows_in_time(), rows
+        if (rows := self.members[best.number].rows) < total:
             self.warnings.append(
                 f"time_budget={timetable.seconds:g} leaves no time for a fit on all {total:,} "
-                f"rows, which would take about {needed:.2g} seconds. The model has been trained "
-                f"on {rows:,} of them. Raise time_budget."
+                f"rows, which would take about {pace * needed:.2g} seconds. The model has been "
+                f"trained on {rows:,} of them. Raise time_budget."
             )
+
+
+def _rounds(job: Job) -> int:
+    """Those that a screened booster's job asks for."""
+    (boosters,) = job.fixed.values()
+    return int(boosters[None].rounds)

@@ -85,12 +85,14 @@ class Pilot:
         self.candidates: list[Candidate] = []
         """One for each family, as fitted on the last `split`. Their folds hold their models."""
         self.warning: str | None = None
+        self._last_seconds = 0.0  # for all of those; families may share steps
 
     def run(self) -> Validation:
         total, rows = len(self._train), _FIRST_ROWS
         while True:
             self._fit(rows := total if rows > total / 2 else rows)
             if rows == total or (self._timings and (rows := self._next_rows(rows)) == 0):
+                self._time_fewer_rows()
                 return replace(self._choose(), predicting=self._predicting())
             rows *= 1 if self._timings else _STEP  # a fit may fail for lack of rows
 
@@ -149,11 +151,29 @@ class Pilot:
 
     def _fit(self, rows: int) -> None:
         self.split = self._sample(rows)
+        start = self._budget.elapsed
         self.candidates = self._scored(self._blanks(), self._budget.may_start)
+        self._last_seconds = self._budget.elapsed - start
         for candidate in self.candidates:
             if candidate.n_fitted:
                 timing = Timing.of(rows, candidate.fits[0])
                 self._timings.setdefault(self._problem.family_label(candidate), []).append(timing)
+
+    def _time_fewer_rows(self) -> None:
+        """One timing passes for proportional to the rows, though most of it may be fixed."""
+        split, sizes = self.split, {t.rows for each in self._timings.values() for t in each}
+        is_in_time = self._last_seconds < self._budget.remaining / 4
+        if sizes != {_FIRST_ROWS} or len(self._train) == _FIRST_ROWS or not is_in_time:
+            return
+        self.split = self._sample(rows := _FIRST_ROWS // _STEP)
+        for candidate in self._scored(self._blanks(), self._budget.may_start):
+            timings = self._timings.get(self._problem.family_label(candidate))
+            if timings and candidate.n_fitted:
+                few = Timing.of(rows, candidate.fits[0])
+                # A steeper rise is more likely to show that the first fit had to load something.
+                if _STEP * (few.fit + few.steps) > timings[0].fit + timings[0].steps:
+                    timings.insert(0, few)
+        self.split = split
 
     def _spread(self) -> float:
         """By how much the next few candidates take longer than the first ones."""
@@ -181,18 +201,20 @@ class Pilot:
         wanted = len(self._train) if self._more_splits is None else self._screening_rows()
         if not is_first and wanted <= _STEP * rows:
             return 0
-        left, count = self._budget.remaining, len(self._timings)
+        left, seconds = self._budget.remaining, max(self._last_seconds, 1e-4)
         # An SVM's time grows with the square of its rows, which one timing does not show.
-        step = min(math.sqrt(0.1 * max(left, 0) / count / self._all_seconds(rows)), _STEP)
-        rows = round(max(step if is_first else min(wanted / 4 / rows, _STEP), 2) * rows)
-        return rows if count * self._all_seconds(rows) < 0.35 * left else 0
+        step = min(math.sqrt(0.1 * max(left, 0) / seconds), _STEP)
+        more = round(max(step if is_first else min(wanted / 4 / rows, _STEP), 2) * rows)
+        seconds *= self._all_seconds(more) / self._all_seconds(rows)
+        return more if seconds < 0.35 * left else 0
 
     def _screening_seconds(self) -> float:
         return _SCREENING * self._budget.seconds * self._problem.workers.count
 
     def _screening_rows(self) -> int:
         """A sample is pointless where the time hardly depends on the rows."""
-        total, least = len(self._train), min(t[0].rows for t in self._timings.values())
+        total = len(self._train)
+        least = max(min(t[0].rows for t in self._timings.values()), min(_FIRST_ROWS, total))
         candidates = _FEWEST_CANDIDATES * math.sqrt(len(self._timings))
         shares = {
             "fit": self._screening_seconds() / candidates,

@@ -289,3 +289,23 @@ def test_under_max_time_the_summary_tells_of_a_long_refit(model, is_late):
     search = NewuoaSearchCV(model(per_1000=0.02), {"a": Real(0, 1)}, max_time=5).fit(*table(5000))
     assert ("max_time=5 does not cover the refit, which took 3.6" in text(search)) == is_late
     assert ("does not cover" in text(search)) == is_late
+
+
+def test_a_fixed_time_of_each_fit_is_not_taken_to_grow_with_the_rows():
+    search = timed(Slow(fixed=3, per_1000=0.001), time_budget=17, ensemble_size=1)
+    assert len(search.fit(*table(50_000)).best_estimator_.rows_) == 50_000
+    assert CLOCK.time <= 17
+    assert CLOCK.fits.count(50_000) == 1
+    assert len(search.cv_results_["params"]) > 1
+
+
+def test_a_fit_on_fewer_rows_that_was_quick_is_made_again_on_more():
+    class SlowAtFirst(Slow):
+        def fit(self, X, y):
+            CLOCK.time += 2.0 * (len(X) <= 1000) * len(X) / 1000
+            return super().fit(X, y)
+
+    space = {"a": [0.3]}
+    search = timed(SlowAtFirst(per_1000=0.01), space, time_budget=12).fit(*table(50_000))
+    assert len(search.best_estimator_.rows_) == 50_000 > CLOCK.fits[-2] > 1000
+    assert CLOCK.time <= 12

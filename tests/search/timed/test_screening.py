@@ -158,10 +158,10 @@ def test_rows_that_a_step_has_changed_are_binned_anew(kind):
 def test_a_fit_that_trails_is_ended_and_one_that_leads_is_not(kind):
     name = "max_depth"
     y = 20 * np.sign(X[:, 0] - 0.5) * np.sign(X[:, 1] - 0.5) + Y  # stumps cannot learn this
-    y += 10 * X[:, 0] + 10 * X[:, 1]
+    y += 10 * X[:, 0] + 10 * X[:, 1] + np.random.default_rng(0).normal(0, 4, len(y))
     for depths, expected in (([4, 1], [False, True]), ([1, 4], [False, False])):
         points = [{name: depth} for depth in depths]
-        search = timed(make(kind), {name: depths}, initial_points=points, time_budget=100)
+        search = timed(make(kind), {name: depths}, initial_points=points, time_budget=40)
         assert search.fit(X, y).cv_results_["ended_early"].tolist() == expected
 
 
