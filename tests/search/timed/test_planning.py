@@ -295,7 +295,7 @@ def test_a_fixed_time_of_each_fit_is_not_taken_to_grow_with_the_rows():
     search = timed(Slow(fixed=3, per_1000=0.001), time_budget=17, ensemble_size=1)
     assert len(search.fit(*table(50_000)).best_estimator_.rows_) == 50_000
     assert CLOCK.time <= 17
-    assert CLOCK.fits == [1000, 200, 40_000 + 0, 50_000]
+    assert CLOCK.fits == [1000, 200, 40_000, 50_000]
 
 
 def test_a_fit_on_fewer_rows_that_was_quick_is_made_again_on_more():
