@@ -16,7 +16,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
 from sklearn.tree import DecisionTreeRegressor
 
-from newuoa_tune import Integer, NewuoaSearchCV, Real, Tuner, default_space
+from newuoa_tune import Integer, NewuoaBudgetSearchCV, NewuoaSearchCV, Real, Tuner, default_space
 
 DIABETES, WINE = load_diabetes(return_X_y=True), load_wine(return_X_y=True)
 WORDS = np.array(["dry", "sweet", "sour"])[WINE[1]]
@@ -192,3 +192,20 @@ def comparing_search():
     space = default_space(pipeline, *DIABETES, choices={"ridge": [Ridge(), SVR()]})
     points = [{"ridge": Ridge(), "ridge__alpha": alpha} for alpha in (3.0, 30.0)]
     return NewuoaSearchCV(pipeline, space, n_iter=3, initial_points=points).fit(*DIABETES)
+
+
+def within_a_budget():
+    """An ensemble of two families, which a search within a time budget has planned."""
+    pipeline = make_pipeline(StandardScaler(), Ridge())
+    space = [{"ridge": [Ridge()], "ridge__alpha": [1, 30]}, {"ridge": [SVR()], "ridge__C": [50]}]
+    search = NewuoaBudgetSearchCV(pipeline, space, time_budget=60, ensemble_size=3, random_state=0)
+    return search.fit(*DIABETES)
+
+
+def budget_journal(path, leaves=(3, 5)):
+    """A checkpoint with a plan, and with the training of screened boosters."""
+    from lightgbm import LGBMClassifier
+
+    booster, space = LGBMClassifier(n_jobs=1, verbose=-1), {"num_leaves": list(leaves)}
+    options = {"scoring": "neg_log_loss", "checkpoint": path, "random_state": 0}
+    return NewuoaBudgetSearchCV(booster, space, time_budget=60, **options).fit(WINE[0], WORDS)

@@ -53,6 +53,7 @@ def test_a_fitted_search_predicts_reports_and_fits_again(name, version):
             np.testing.assert_array_equal(predictions, expected)
         else:
             np.testing.assert_allclose(predictions, expected)
+        assert hasattr(search, "final_params_") == (version >= 5)
         best_setting = recorded["summary"].partition("\n\n")[0]
         assert str(search.summary()).startswith(best_setting)
         assert ("exact copy" in " ".join(str(search.summary()).split())) == (
@@ -65,6 +66,7 @@ def test_a_fitted_search_predicts_reports_and_fits_again(name, version):
 def test_a_search_keeps_its_families_and_its_untried_points():
     summary = " ".join(str(load("comparing_search_v5").summary()).split())
     assert "SVR untuned" in summary
+    assert "refit 0." in summary
     assert "1 setting did not get tried" in summary
 
 
@@ -95,6 +97,29 @@ def test_a_checkpoint_with_a_bare_number_opens(path):
         search = released.checkpoint_without_predictions(path)
         assert search.best_score_ == pytest.approx(expected.best_score_)
         assert search.ensemble_score_ == pytest.approx(expected.ensemble_score_)
+
+
+def test_a_search_within_a_budget_predicts_reports_and_is_rebuilt():
+    old, recorded = load("within_a_budget_v1"), EXPECTED[5]["within_a_budget"]
+    X, y = released.DIABETES
+    for search in (old, pickle.loads(pickle.dumps(old))):
+        np.testing.assert_allclose(search.predict(X[::40]), recorded["predictions"])
+        assert "Plan for time_budget=60" in str(search.summary(X, y))
+    members = [clone(old.estimator).set_params(**p).fit(X, y) for p in old.ensemble_params_]
+    assert len(members) > 1
+    mean = old.ensemble_weights_ @ [member.predict(X) for member in members]
+    np.testing.assert_allclose(mean, old.predict(X), rtol=1e-4)
+    assert old.get_params(deep=False).keys() == clone(old).get_params(deep=False).keys()
+
+
+@pytest.mark.filterwarnings("error:The checkpoint has stale")
+def test_a_checkpoint_within_a_budget_keeps_its_splits_and_fits(path, clock):
+    shutil.copy(FIXTURES / "budget_journal_v5.jsonl", path)
+    before, recorded = path.read_bytes(), EXPECTED[5]["budget_journal"]
+    search = released.budget_journal(path, leaves=(3, 5, 8))
+    assert path.read_bytes().startswith(before)
+    assert search.n_splits_ == recorded["splits"]
+    np.testing.assert_allclose(search.cv_results_["mean_test_score"][:-1], recorded["scores"])
 
 
 def test_a_checkpoint_with_a_note_of_stale_scores_warns_again(path):
