@@ -116,11 +116,12 @@ def test_choices_with_steps_of_their_own_do_not_share_them():
     np.testing.assert_allclose(found, [*map(untuned, models)])
 
 
-class CountingScaler(StandardScaler):
-    rows = Counter()
+FITS = Counter()
 
+
+class CountingScaler(StandardScaler):
     def fit(self, X, y=None):
-        self.rows[len(X)] += 1
+        FITS[len(X)] += 1
         return super().fit(X, y)
 
 
@@ -128,9 +129,9 @@ def test_a_step_before_all_families_is_fitted_once_for_each_fold():
     pipeline = Pipeline([("scale", CountingScaler()), ("model", SVR())])
     models = [SVR(), make_pipeline(MinMaxScaler(), SVR()), make_pipeline(PCA(), Ridge())]
     space = default_space(pipeline, X, Y, choices={"model": models})
-    assert CountingScaler.rows == {150: 1}
+    assert FITS == {150: 1}
     NewuoaSearchCV(pipeline, space, n_iter=6, cv=3, refit=False).fit(X, Y)
-    assert CountingScaler.rows == {150: 2, 100: 3}
+    assert FITS == {150: 2, 100: 3}
 
 
 def test_several_names_give_every_combination():
