@@ -3,7 +3,7 @@
     python benchmarks/starts/learn.py
     python benchmarks/starts/learn.py lightgbm svm
 
-All families take about two hours on two cores. Each score is kept in --scores as soon as it is
+All families take about three hours on two cores. Each score is kept in --scores as soon as it is
 made, so the script resumes. With the same libraries it gives the same lists again.
 """
 

@@ -44,6 +44,12 @@ def text(search):
     return " ".join(str(search.summary()).split())
 
 
+def test_choices_from_numpy_become_plain_numbers():
+    forest = RandomForestRegressor(2, random_state=0)
+    search = searched(forest, {"max_depth": [np.int64(2), None], "bootstrap": [np.True_]})
+    assert_same(rebuilt(forest, search.final_params_), search)
+
+
 @pytest.mark.parametrize("library", LIBRARIES)
 def test_a_booster_that_was_refitted_on_all_rows_is_rebuilt_exactly(library):
     model = make_pipeline(StandardScaler(), stopping(library, n_estimators=60))

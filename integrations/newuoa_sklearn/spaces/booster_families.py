@@ -132,7 +132,7 @@ BOOSTER_FAMILIES = [
             _penalty("l2_regularization"),
         ],
         cost=boosting,
-        starts=lambda s: "histogram_boosting",
+        starts=_starts("histogram_boosting"),
     ),
     Family(
         "sklearn",
@@ -185,7 +185,7 @@ BOOSTER_FAMILIES = [
             _unless_set("max_cat_to_onehot", _one_hot(4, 256), _has_categories),
         ],
         cost=partial(boosting, depth=6),
-        starts=lambda s: "xgboost" if _has_trees(s) else None,
+        starts=lambda s: _starts("xgboost")(s) if _has_trees(s) else None,
     ),
     Family(
         "catboost",

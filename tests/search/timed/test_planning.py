@@ -299,12 +299,15 @@ def test_a_fixed_time_of_each_fit_is_not_taken_to_grow_with_the_rows():
 
 
 def test_a_fit_on_fewer_rows_that_was_quick_is_made_again_on_more():
-    class SlowAtFirst(Slow):
+    class Subsampling(Slow):
         def fit(self, X, y):
-            CLOCK.time += 2.0 * (len(X) <= 1000) * len(X) / 1000
+            CLOCK.time += 2.0 * min(len(X) / 1000, 1) ** 1.1
             return super().fit(X, y)
 
-    space = {"a": [0.3]}
-    search = timed(SlowAtFirst(per_1000=0.01), space, time_budget=12).fit(*table(50_000))
-    assert len(search.best_estimator_.rows_) == 50_000 > CLOCK.fits[-2] > 1000
+    search = timed(Subsampling(per_1000=0), {"a": [0.3]}, time_budget=12)
+    with pytest.warns(UserWarning, match="no time for a fit on all 50,000 rows") as caught:
+        search.fit(*table(50_000))
+    *_, first, last = CLOCK.fits
+    assert len(search.best_estimator_.rows_) == last > first > 2000
+    assert f"trained on {last:,} of them" in str(caught[-1].message)
     assert CLOCK.time <= 12

@@ -1,6 +1,8 @@
 """Boosters within a time budget. Each round takes one tick of the clock."""
 
+import json
 import pickle
+from importlib.resources import files
 
 import numpy as np
 import pandas as pd
@@ -309,3 +311,14 @@ def test_the_final_fit_of_a_forest_gets_all_the_cores():
 
     timed(Noting(3), {"max_depth": [2, 3]}, n_jobs=2).fit(X, Y)
     assert CLOCK.fits == [1, 1, 2]
+
+
+@pytest.mark.parametrize("kind", ["lightgbm", "xgboost", "histogram"])
+def test_a_large_table_gets_the_starts_that_were_learnt_for_screening(kind):
+    X, y = make_friedman1(6500, 5, noise=20, random_state=0)
+    family = {"histogram": "histogram_boosting"}.get(kind, kind)
+    lists = json.loads(files("newuoa_sklearn.spaces").joinpath("learnt_starts.json").read_text())
+    starts = (e["starts"] for e in lists[f"screened_{family}"] if e["task"] != "classification")
+    name = SIZE.get(kind, "max_depth")
+    tried = timed(make(kind), time_budget=5).fit(X, y).cv_results_[f"param_{name}"]
+    assert tried[1:3].tolist() == [start[name] for start in next(starts)[:2]]
