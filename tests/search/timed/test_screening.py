@@ -319,6 +319,6 @@ def test_a_large_table_gets_the_starts_that_were_learnt_for_screening(kind):
     family = {"histogram": "histogram_boosting"}.get(kind, kind)
     lists = json.loads(files("newuoa_sklearn.spaces").joinpath("learnt_starts.json").read_text())
     starts = (e["starts"] for e in lists[f"screened_{family}"] if e["task"] != "classification")
-    name = SIZE.get(kind, "max_depth")
+    name = "max_features" if kind == "histogram" else "colsample_bytree"
     tried = timed(make(kind), time_budget=5).fit(X, y).cv_results_[f"param_{name}"]
     assert tried[1:3].tolist() == [start[name] for start in next(starts)[:2]]
