@@ -25,18 +25,18 @@ X_train, X_test, y_train, y_test = train_test_split(X, y, random_state=0)
 
 # Tune two families within 30 seconds, and compare the result with the untuned pipeline.
 booster = LGBMRegressor(verbose=-1)
-linear = make_pipeline(SimpleImputer(), StandardScaler(), Ridge())
+models = [booster, make_pipeline(SimpleImputer(), StandardScaler(), Ridge())]
 pipeline = Pipeline([("encode", TableVectorizer()), ("model", booster)])
-space = default_space(pipeline, X_train, y_train, choices={"model": [booster, linear]})
+space = default_space(pipeline, X_train, y_train, choices={"model": models})
 search = NewuoaBudgetSearchCV(pipeline, space, time_budget=30, ensemble_size=1)
 search.fit(X_train, y_train)
 search.summary(X_test, y_test, compare_with=clone(pipeline).fit(X_train, y_train))
 
 # A training job needs only this text. It names the model if that is not the pipeline's own.
-text = json.dumps(search.final_params_, default=lambda model: type(model).__name__)
+text = json.dumps(search.final_params_, default=repr)
 params = json.loads(text)
 if "model" in params:
-    params["model"] = clone(linear)
+    params["model"] = clone({repr(model): model for model in models}[params["model"]])
 rebuilt = clone(pipeline).set_params(**params).fit(X_train, y_train)
 print("\n", text)
 print("It predicts the same:", np.allclose(rebuilt.predict(X_test), search.predict(X_test)))

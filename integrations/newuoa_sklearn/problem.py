@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from numbers import Integral
@@ -86,6 +86,8 @@ class Problem:
     checkpoint: Any
     screening_rate: float | None
     """The learning rate at which boosters are screened, in a search within a time budget."""
+    ready_names: Sequence[Container[str]]
+    """In such a search, the parameters of each sub-space whose ranges are ready-made."""
     final_seed: int | None = None
     """For the final model, once the candidates have shown that their fits are random."""
 
@@ -223,6 +225,7 @@ def plan(
         workers=inputs.workers,
         checkpoint=search.checkpoint,
         screening_rate=screening_rate,
+        ready_names=[searched.ready_names(i) for i in range(len(space.branches()) * is_screened)],
     )
 
 

@@ -75,7 +75,7 @@ def _confirmed(landscape: Landscape, units: str) -> Importance:
     model = _HeldOut(record, *landscape.sample, list(record.labels))
     if not model.has_skill():
         return Importance(
-            why_unknown=f"the model cannot predict {units} that it has not seen, "
+            why_unknown=f"no pattern in the scores of some {units} holds for the others, "
             "so there are too few of them for this much noise"
         )
     suspects = list(model.shares())

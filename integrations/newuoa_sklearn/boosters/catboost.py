@@ -84,6 +84,7 @@ class CatBoostAdapter(Adapter):
         *("random_strength", "bagging_temperature", "subsample", "one_hot_max_size"),
     )
     binning = ("border_count",)
+    tree_size = "depth", 6
 
     def can_be_screened(self, model: Any) -> bool:
         return _takes_callbacks(model)

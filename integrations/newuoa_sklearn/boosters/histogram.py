@@ -25,6 +25,7 @@ class HistogramTrainer(ScikitTrainer):
         *("min_samples_leaf", "l2_regularization", "max_features"),
     )
     binning = ("max_bins",)
+    tree_size = "max_leaf_nodes", 31
 
     def __init__(self) -> None:
         super().__init__("early_stopping", False, "max_iter", "n_iter_")

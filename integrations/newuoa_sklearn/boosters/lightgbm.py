@@ -128,6 +128,11 @@ class LightGBMAdapter(Adapter):
     metric_parameter = "metric"
     growth = _GROWTH
     binning = ("max_bin", "min_data_in_bin")
+    tree_size = "num_leaves", 31
+
+    def stopping_params(self, model: Any, patience: int) -> Params:
+        """LightGBM logs a warning in each fit for any name but its own."""
+        return {self.name_to_set(model, "early_stopping_round"): patience}
 
     def can_stop(self, model: Any) -> bool:
         return self.read(model.get_params(), "boosting") != "dart"

@@ -56,6 +56,8 @@ class Trainer:
     """The parameters that change neither the binned rows nor what a validation loss means."""
     binning: ClassVar[tuple[str, ...]] = ()
     """Those that change only the binned rows."""
+    tree_size: ClassVar[tuple[str, int]] = "max_depth", 6
+    """The parameter that limits a tree's leaves or its depth, and its default."""
     rounds_parameter = "n_estimators"
 
     def train(self, model: Any, rows: PreparedRows, limits: Limits) -> None:

@@ -5,6 +5,7 @@ Settings rank much the same at any rate, and a fit at ten times the rate takes a
 
 from __future__ import annotations
 
+from collections.abc import Container
 from typing import Any, NamedTuple
 
 from sklearn.base import is_classifier, is_regressor
@@ -77,3 +78,18 @@ def screened(model: Any, setting: Params, arguments: Params, rate: float) -> Scr
         patience,
         own.keys() <= trainer.aliases_of(*trainer.growth, *trainer.binning),
     )
+
+
+def larger_trees(untuned: Any, setting: Params, names: Container[str]) -> tuple[Params, float]:
+    """What gives a setting the untuned model's size of tree, and by how much its leaves grow.
+
+    Nothing if its trees are no smaller, or if their size is not among the `names`.
+    """
+    trainer, prefix = trainer_of(booster := last_step(untuned)), list(predictors(untuned))[-1][0]
+    assert trainer is not None
+    parameter, usual = trainer.tree_size
+    own = booster.get_params().get(name := trainer.name_to_set(booster, parameter))
+    least, size = min(own, usual) if is_number(own) else usual, setting.get(name := prefix + name)
+    if name not in names or not (size and 0 < size < least):
+        return {}, 1.0
+    return {name: least}, 2.0 ** (least - size) if "depth" in parameter else least / size

@@ -8,7 +8,7 @@ import numpy as np
 
 from newuoa_tune.insight.display import Section
 from newuoa_tune.insight.record import describe
-from newuoa_tune.insight.sections import count, number_format
+from newuoa_tune.insight.sections import number_format
 from newuoa_tune.space.dimensions import Array
 
 from ..estimators import last_step, models_in
@@ -32,7 +32,7 @@ def gain_report(result: Result, best: int, is_tested: bool) -> GainReport:
     record, folds = result.record, result.scores.shape[1]
     tried, top = int(record.history.succeeded.sum()), -record.losses[best]
     metric = "" if record.quantity == "score" else f"{record.quantity}, "
-    title = f"Score ({metric}mean of {count(folds, 'fold')})"
+    title = f"Score ({metric}{'one split' if folds == 1 else f'mean of {folds} folds'})"
     name, reference, why_not_untuned = _reference(result, best)
     if result.plan:
         title = title.replace("Score", "Score of the screening fits")
@@ -142,7 +142,7 @@ def _caveats(result: Result, tried: int, is_tested: bool) -> list[str]:
         folds = ", ".join(f"split{index}" for index in np.flatnonzero(~result.counted))
         notes.append(f"No candidate has a score on {folds}, which the means leave out.")
     if result.plan:
-        how = " Boosters were stopped early on the test rows." * bool(result.plan["screened"])
+        how = " Boosters were stopped early on its validation rows." * bool(result.plan["screened"])
         notes.append(
             "These scores, and best_score_, are those of the screening fits on the split."
             f"{how} The final model is trained anew, as the plan below says."

@@ -13,7 +13,7 @@ def plan_section(result: Result) -> Section:
     plan, folds = result.plan, len(result.counted)
     split = "one split" if folds == 1 else f"{folds} folds"
     split += " of your cv" * plan["is_own_split"] + " of a sample" * plan["is_sample"]
-    split += f", with {plan['training_rows']:,} training and {plan['test_rows']:,} test rows"
+    split += f", with {plan['training_rows']:,} training and {plan['test_rows']:,} validation rows"
     candidates = f"{len(result.params)}"
     candidates += f", {plan['workers']} fits at a time" * (plan["workers"] > 1)
     if plan["rate"] is not None:
@@ -26,6 +26,11 @@ def plan_section(result: Result) -> Section:
         text += f", {count(rounds, 'round')} at learning rate {rate:g}" if rate else ""
         rows.append((f"final fit of row {row}", text))
     notes = []
+    if plan["is_sample"]:
+        notes.append(
+            "The best setting on a sample need not be the best on all rows. A larger time_budget "
+            "gives a larger sample."
+        )
     if result.best is not None and result.best != result.record.best():
         notes.append(
             f"Row {result.record.best()} scored best, but there was no time left to train it on "

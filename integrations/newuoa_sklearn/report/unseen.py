@@ -94,4 +94,6 @@ def _verdict(difference: float, margin: float, rows: UnseenRows) -> str:
     return (
         f"The difference is real: the final model is {'better' if difference > 0 else 'worse'}, "
         "by more than the choice of test rows explains."
+        + " Keep the other model, or search for longer."
+        * (difference < 0)
     )

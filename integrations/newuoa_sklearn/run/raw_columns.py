@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import datetime
+import io
 import warnings
 from collections.abc import Collection, Iterator
+from contextlib import redirect_stdout
 from dataclasses import replace
 from itertools import chain
 from typing import Any
@@ -30,7 +32,7 @@ def refuse_raw_columns(problem: Problem, failed: Candidate) -> None:
         return
     if not (kinds := dict(_suspects(X))):
         return
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), redirect_stdout(io.StringIO()):  # for boosters' logs
         warnings.simplefilter("ignore")
         trials = _Trials(problem, kinds)
         if trials.fits(failed, ()) or not (places := trials.culprits(failed)):

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field, replace
 from itertools import chain, product, zip_longest
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from newuoa_tune.space.dimensions import is_number
 from newuoa_tune.space.feasibility import FeasibilityRule
 from newuoa_tune.space.initial_points import complete
@@ -175,8 +177,16 @@ class _Planner:
         if len(families) > 1:
             others = [first] * (not points) + [i for i in subspaces or () if i != first]
             middles = [complete(self._space, self._searched.fixed(i), None) or {} for i in others]
+            middles = [params for params in middles if not self._is_own(params, own)]
             points = points[: max(_SHARED_STARTS // len(families), 2)] + middles
         return list(filter(self._allows, points))
+
+    def _is_own(self, params: Params, own: Start | None) -> bool:
+        """The middle of a log range is often a model's default, but for rounding."""
+        if not (own and params):
+            return False
+        points = map(self._space.encode, (params, own.params))
+        return np.allclose(next(points), next(points), rtol=0, atol=1e-14, equal_nan=True)
 
     def _learnt(self, index: int, own: Start | None) -> list[Params]:
         """What the starts leave open is as near to the model's own settings as may be."""

@@ -228,7 +228,8 @@ class TimedRefit(Refit):
             return job
         folds = [b for fold in candidate.fits for b in fold.boosters.get(screened.prefix, ())]
         fixed = Boosted(cost.rounds(rate), combined(folds, 1).settings)
-        params = job.params | ({screened.rate_name: rate} if screened.rate_name else {})
+        params = job.params | dict(cost.changes)
+        params |= {screened.rate_name: rate} if screened.rate_name else {}
         return replace(job, params=params, fixed={screened.prefix: {None: fixed}})
 
     def _keep(self, job: Job, fit: Fold, rows: int) -> None:

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from statistics import fmean
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from newuoa_tune.space.dimensions import Array
 
 from ..candidates import OUT_OF_TIME, TRAILED, Candidate, row_numbers
-from ..early_stopping.screening import MOST_ROUNDS, Screened
-from ..estimators import configured
+from ..early_stopping.screening import MOST_ROUNDS, Screened, larger_trees
+from ..estimators import configured, models_in
 from ..host import count_rows
 from ..problem import Problem
 from ..spaces.costs import estimated_cost
@@ -23,6 +24,8 @@ from .pilot import Timing, Validation
 LOWEST_RATE, HIGHEST_RATE = 0.01, 0.4
 _ROUNDS_BY_ROWS = 0.5  # the best number of rounds grows with this power of the rows
 _UNFINISHED = {TRAILED: 1.2, OUT_OF_TIME: 1.5}  # times the rounds that such a fit had made
+_SMALL_SAMPLE = 3  # times as many rows in the final fit as in the screening
+_MOST_GROWTH = 10  # of the leaves, beyond which larger trees save no more rounds
 _REMEMBERED = 60  # candidates of a family
 # Deviations of the logarithm of a time: over the whole range of one parameter, and by chance.
 _EFFECT, _CHANCE = 1.5, 0.25
@@ -41,6 +44,8 @@ class FinalCost(NamedTuple):
     each_round: float = 0.0
     early_rounds: float = 1.0
     """The time of an early round, over that of the usual one."""
+    changes: Mapping[str, Any] = {}
+    """To its setting, beside the learning rate and the rounds."""
 
     @property
     def has_free_rate(self) -> bool:
@@ -140,8 +145,27 @@ class Forecast:
         return seconds_at(each, rows) / seconds_at(each, self.rows) * (rows / self.rows) ** 0.05
 
     def final(self, candidate: Candidate, rows: int | None = None) -> FinalCost:
-        """For a candidate that has a score. By default, on all rows."""
-        rows, fits = rows or self.all_rows, [fold for fold in candidate.fits if fold.fitted]
+        """For a candidate that has a score. By default, on all rows.
+
+        A small sample favours small trees, which may fit all rows worse than the untuned model's.
+        So the final booster then gets trees of that size at least, and fewer of them.
+        """
+        problem, cost = self._problem, self._as_screened(candidate, rows := rows or self.all_rows)
+        if cost.screened is None or rows < _SMALL_SAMPLE * self.rows or not problem.ready_names:
+            return cost
+        setting = problem.setting_of(candidate)
+        names = problem.ready_names[problem.space.branch_of(candidate.params)]
+        untuned = configured(problem.context.estimator, models_in(setting))
+        changes, leaves = larger_trees(untuned, setting, names)
+        fewer = math.sqrt(min(leaves, _MOST_GROWTH))
+        return cost._replace(
+            best_rounds=cost.best_rounds / fewer,
+            each_round=cost.each_round * fewer,
+            changes=changes,
+        )
+
+    def _as_screened(self, candidate: Candidate, rows: int) -> FinalCost:
+        fits = [fold for fold in candidate.fits if fold.fitted]
         steps = fmean(f.shared_time for f in fits) * self.growth(candidate, rows, "steps")
         own, trainings = fmean(f.own_time for f in fits), [f.training for f in fits if f.training]
         if (screened := self.screened(candidate)) is None or math.isnan(candidate.mean_rounds):

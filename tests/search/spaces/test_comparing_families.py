@@ -20,7 +20,7 @@ from sklearn.preprocessing import MinMaxScaler, StandardScaler
 from sklearn.svm import SVR
 from sklearn.tree import DecisionTreeRegressor
 
-from newuoa_tune import Categorical, Integer, NewuoaSearchCV, default_space
+from newuoa_tune import Categorical, Integer, NewuoaSearchCV, Real, default_space
 
 X, Y = make_friedman1(150, 5, noise=0.5, random_state=0)
 FOREST = RandomForestRegressor(3, random_state=0)
@@ -132,6 +132,12 @@ def test_a_step_before_all_families_is_fitted_once_for_each_fold():
     assert FITS == {150: 1}
     NewuoaSearchCV(pipeline, space, n_iter=6, cv=3, refit=False).fit(X, Y)
     assert FITS == {150: 2, 100: 3}
+
+
+def test_a_default_in_the_middle_of_its_range_is_not_tried_twice():
+    space = [{"model": [SVR()]}, {"model": [Ridge()], "model__alpha": Real(1e-4, 1e4, log=True)}]
+    alphas = compare(space=space, n_iter=4).cv_results_["param_model__alpha"].compressed()
+    assert np.isclose(alphas.astype(float), 1).tolist() == [True, False, False]
 
 
 def test_several_names_give_every_combination():

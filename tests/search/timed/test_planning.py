@@ -224,7 +224,7 @@ def test_the_two_searches_do_not_share_a_checkpoint(tmp_path):
 def test_the_summary_tells_the_plan():
     search = pickle.loads(pickle.dumps(timed(time_budget=20).fit(*table(5000))))
     summary = text(search)
-    assert "one split, with 4,000 training and 1,000 test rows" in summary
+    assert "one split, with 4,000 training and 1,000 validation rows" in summary
     assert f"candidates {len(search.cv_results_['params'])} " in summary
     assert "those of the screening fits" in summary
     names = "checks and timing", "screening", "refit", "total"

@@ -190,7 +190,7 @@ def test_a_rate_or_rounds_in_the_users_space_are_respected(kind):
     rounds = ROUNDS.get(kind, "n_estimators")
     search = timed(make(kind), sizes(kind) | {"learning_rate": [0.3]}).fit(X, Y)
     assert search.best_estimator_.get_params()["learning_rate"] == 0.3
-    assert "stopped early on the test rows" in text(search)
+    assert "stopped early on its validation rows" in text(search)
     search = timed(make(kind, learning_rate=0.07), sizes(kind) | {rounds: [17]}).fit(X, Y)
     assert trees(search.best_estimator_) == 17
     assert search.best_estimator_.get_params()["learning_rate"] == 0.07
@@ -322,3 +322,25 @@ def test_a_large_table_gets_the_starts_that_were_learnt_for_screening(kind):
     name = "max_features" if kind == "histogram" else "colsample_bytree"
     tried = timed(make(kind), time_budget=5).fit(X, y).cv_results_[f"param_{name}"]
     assert tried[1:3].tolist() == [start[name] for start in next(starts)[:2]]
+
+
+@pytest.mark.parametrize(
+    ("settings", "is_own_space", "leaves"),
+    [({}, False, 31), ({"num_leaves": 9}, False, 9), ({}, True, 3)],
+)
+def test_small_trees_that_win_on_a_small_sample_grow_to_the_untuned_size(
+    settings, is_own_space, leaves
+):
+    y = np.random.default_rng(0).normal(size=700) + 3 * (X[:, 0] > 0.5)
+    space = {"num_leaves": [3]} if is_own_space else "auto"
+    options = {"cv": [(TRAIN[:200], TEST)], "initial_points": [{"num_leaves": 3}]}
+    options["scoring"] = lambda model, X, y: -model.num_leaves
+    search = timed(make("lightgbm", **settings), space, time_budget=5, **options).fit(X, y)
+    assert search.best_params_["num_leaves"] == 3
+    assert search.best_estimator_.num_leaves == search.final_params_["num_leaves"] == leaves
+
+
+def test_lightgbm_has_nothing_to_say_about_the_settings_of_the_screening(capsys):
+    model = pytest.importorskip("lightgbm").LGBMRegressor(n_jobs=1, verbose=0)
+    timed(model, sizes("lightgbm"), time_budget=5).fit(X, Y)
+    assert "will be ignored" not in capsys.readouterr().out
