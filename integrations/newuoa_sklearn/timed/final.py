@@ -169,14 +169,11 @@ class TimedRefit(Refit):
             elif len(wave) < len(numbers) and waves.cost(wave[0]).has_free_rate:
                 waves.pace = _UNVALIDATED
             while numbers := self._still_to_fit(numbers):
-                rates, seconds = (
-                    waves.next_rates(numbers, self._available()),
-                    self._timetable.for_fits,
-                )
+                rates = waves.next_rates(numbers, self._available())
+                seconds = self._timetable.for_fits
                 if self._fitted and len(rates) < len(numbers):
-                    seconds = min(
-                        seconds, _OVERRUN * waves.seconds(list(rates), max(rates.values()))
-                    )
+                    planned = waves.seconds(list(rates), max(rates.values()))
+                    seconds = min(seconds, _OVERRUN * planned)
                 for job, fold in fit(rates, seconds, new_task).items():
                     self._keep(job, fold, self._forecast.all_rows)
 
@@ -269,12 +266,10 @@ class TimedRefit(Refit):
             self.fits[best.number] = self._problem.job(best), timed[1]
         # A fit that was quicker than its forecast shows that there is time for more rows.
         while rows > _MORE_ROWS * done or done < rows == total:
-            sample, cost = (
-                sample_of(np.arange(total), rows, self._strata),
-                forecast.final(best, rows),
-            )
+            cost = forecast.final(best, rows)
             job = self._job(best.number, cost, HIGHEST_RATE, timetable.for_fits)
-            pace *= self._fit_in_its_place(job, sample).fit_time / seconds(rows)
+            fit = self._fit_in_its_place(job, sample_of(np.arange(total), rows, self._strata))
+            pace *= max(fit.fit_time, 1e-4) / max(seconds(rows), 1e-4)
             rows, done = rows_in_time(), rows
         if (rows := self.members[best.number].rows) < total:
             self.warnings.append(
