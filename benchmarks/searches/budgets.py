@@ -37,7 +37,7 @@ from xgboost import XGBClassifier, XGBRegressor
 from newuoa_tune import NewuoaBudgetSearchCV, default_space
 
 # The kind of target, its column, and the columns that give it away or are no features. No start was
-# learnt on these tables, and no default chosen.
+# learnt on these tables.
 TABLES = {
     "modeldata/hotel_rates": "log avg_price_per_room arrival_date",
     "sampleSelection/nlswork": "number ln_wage",
