@@ -233,6 +233,9 @@ def check_the_plain_params(setup, search, has_seen_all_rows):
         rebuilt = clone(setup.model).set_params(**params).fit(*setup.data(), **arguments)
         if has_seen_all_rows and not has_copies:
             assert_close(setup.predict(rebuilt), setup.predict(member))
+        elif case.scoring == "ranks" and hasattr(member, "predict_proba"):  # its labels may be poor
+            ranks = [m.predict_proba(setup.data()[0])[:, -1] for m in (rebuilt, member)]
+            assert np.corrcoef(ranks)[0, 1] > 0.7
         else:
             assert np.corrcoef([setup.predict(m).ravel() for m in (rebuilt, member)])[0, 1] > 0.7
 
