@@ -31,6 +31,7 @@ from .ensemble.scorer import PredictionScorer
 from .estimators import configured, last_step, models_in, predictors
 from .fitting.fold import FitContext, Job
 from .fitting.sharing import tuned_values
+from .host import count_rows
 from .inputs import Inputs
 from .spaces.checks import check_space
 from .spaces.costs import estimated_cost, has_known_cost
@@ -130,7 +131,8 @@ class Problem:
         if self.screening_rate is None or self.context.stopping is None:
             return None
         model = configured(self.context.estimator, setting := self.setting_of(candidate))
-        return screened(model, setting, self.context.arguments.fit, self.screening_rate)
+        shape = count_rows(self.context.X), self.shape[1]
+        return screened(model, setting, self.context.arguments.fit, self.screening_rate, shape)
 
     def job(self, candidate: Candidate) -> Job:
         """A candidate's fit on all rows, from which those on folds differ by their `fold`."""

@@ -7,13 +7,14 @@ import inspect
 import math
 import os
 import sys
+from functools import partial
 from typing import Any
 
 import numpy as np
 from sklearn.base import is_classifier
 from sklearn.utils.class_weight import compute_class_weight
 
-from newuoa_tune.space.dimensions import Array
+from newuoa_tune.space.dimensions import Array, is_number
 from newuoa_tune.space.space import Params
 
 from .adapter import Adapter, error_rate, fresh_callbacks, limits, with_callback
@@ -87,8 +88,9 @@ _GROWTH = (
     *("min_child_samples", "min_child_weight", "min_split_gain", "reg_alpha", "reg_lambda"),
     *("subsample", "subsample_freq", "colsample_bytree", "colsample_bynode", "extra_trees"),
     *("cat_smooth", "cat_l2", "min_data_per_group", "max_cat_to_onehot", "max_cat_threshold"),
-    "path_smooth",
+    *("path_smooth", "histogram_pool_size"),
 )
+_BYTES_PER_BIN, _LEAST_POOL = 16, 64
 # With these arguments of `fit` alone, its datasets hold all that it was given.
 _IN_DATASETS = {"sample_weight", "categorical_feature", "feature_name"}
 _IN_DATASETS |= {"eval_set", "eval_X", "eval_y", "eval_sample_weight"}
@@ -133,6 +135,17 @@ class LightGBMAdapter(Adapter):
     def stopping_params(self, model: Any, patience: int) -> Params:
         """LightGBM logs a warning in each fit for any name but its own."""
         return {self.name_to_set(model, "early_stopping_round"): patience}
+
+    def memory_params(self, model: Any, shape: tuple[float, float]) -> Params:
+        """It keeps a histogram of all bins for each leaf, which can take far more than the rows."""
+        (rows, columns), read = shape, partial(self.read, model.get_params())
+        leaves, bins = read("num_leaves"), read("max_bin") or 255
+        if read("histogram_pool_size") or not (is_number(leaves) and is_number(bins)):
+            return {}
+        # In MiB: a quarter of the rows as doubles, or what the default setting needs.
+        each = _BYTES_PER_BIN * columns / 2**20
+        allowed = max(_LEAST_POOL, 2 * rows * columns / 2**20, 31 * 255 * each)
+        return {"histogram_pool_size": round(allowed)} if leaves * bins * each > allowed else {}
 
     def can_stop(self, model: Any) -> bool:
         return self.read(model.get_params(), "boosting") != "dart"

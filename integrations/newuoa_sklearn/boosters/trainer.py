@@ -127,6 +127,10 @@ class Trainer:
         """The parameters that ask a model to stop early."""
         return {self.name_to_set(model, "early_stopping_rounds"): patience}
 
+    def memory_params(self, model: Any, shape: tuple[float, float]) -> Params:
+        """What keeps a setting's memory in proportion to data of a shape, at some cost in time."""
+        return {}
+
     def assign(self, model: Any, name: str, value: Any) -> None:
         """Set a parameter, also after `fit`. None leaves it as if the user had not given it."""
         setattr(model, name, value)

@@ -54,7 +54,9 @@ def rate_and_rounds(trainer: Trainer) -> set[str]:
     return trainer.aliases_of("learning_rate", trainer.rounds_parameter)
 
 
-def screened(model: Any, setting: Params, arguments: Params, rate: float) -> Screened | None:
+def screened(
+    model: Any, setting: Params, arguments: Params, rate: float, shape: tuple[float, float]
+) -> Screened | None:
     """For a model that has been given a candidate's `setting`. None if that names the rounds."""
     if (trainer := screening_trainer(booster := last_step(model), arguments)) is None:
         return None
@@ -69,7 +71,7 @@ def screened(model: Any, setting: Params, arguments: Params, rate: float) -> Scr
     else:
         params[rate_name] = rate
     patience = min(max(round(_PATIENCE_TIMES_RATE / rate), _LEAST_PATIENCE), _MOST_PATIENCE)
-    params |= trainer.stopping_params(booster, patience)
+    params |= trainer.stopping_params(booster, patience) | trainer.memory_params(booster, shape)
     return Screened(
         prefix,
         {prefix + name: value for name, value in params.items()},

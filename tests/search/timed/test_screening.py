@@ -344,3 +344,12 @@ def test_lightgbm_has_nothing_to_say_about_the_settings_of_the_screening(capsys)
     model = pytest.importorskip("lightgbm").LGBMRegressor(n_jobs=1, verbose=0)
     timed(model, sizes("lightgbm"), time_budget=5).fit(X, Y)
     assert "will be ignored" not in capsys.readouterr().out
+
+
+def test_lightgbm_gets_a_limit_on_its_histograms_only_where_they_would_be_large():
+    def pool(leaves, **settings):
+        space = {"num_leaves": [leaves], "max_bin": [4095]}
+        search = timed(make("lightgbm", **settings), space, time_budget=3).fit(X, Y)
+        return search.best_estimator_.get_params().get("histogram_pool_size")
+
+    assert (pool(31), pool(1000), pool(1000, histogram_pool_size=500)) == (None, 64, 500)
