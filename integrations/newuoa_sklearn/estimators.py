@@ -24,6 +24,7 @@ Path = tuple[str, ...]
 """The names of the parts that lead to a part or a parameter."""
 
 _KEPT_BY_CLONE = ("_metadata_request", "_sklearn_output_config", "_skl_callbacks")
+_USUAL_TRANSFORM_INPUT = ("X_val",)  # from scikit-learn 1.10 on
 _PIPELINES = ("sklearn.pipeline", "imblearn.pipeline")
 _REACH = 2
 _MOST_MEMBERS = 10_000  # a larger array of objects holds data, and no estimators
@@ -163,14 +164,17 @@ def steps_of(model: Any, arguments: Params, method: str = "fit", path: Path = ()
     if not _is_plain(model):
         return []
     routed, found = host.arguments_by_step(model, method, arguments), []
+    given = {name for methods in routed.values() for each in methods.values() for name in each}
+    if given & set(getattr(model, "transform_input", None) or ()):
+        return []
     for index, (name, step) in enumerate(model.steps):
         own = None if step is None or isinstance(step, str) else routed[name]
         inner = method if index == len(model.steps) - 1 else "fit_transform"
         # Among the leading steps, a resampler's y would not leave its own pipeline.
+        within = []
         if own is not None and _is_plain(step) and (inner == "fit" or _library(step) == "sklearn"):
-            found += steps_of(step, dict(own[inner]), inner, (*path, name))
-        else:
-            found.append(Step(model, (*path, name), step, own))
+            within = steps_of(step, dict(own[inner]), inner, (*path, name))
+        found += within or [Step(model, (*path, name), step, own)]
     return found
 
 
@@ -183,7 +187,9 @@ def _library(pipeline: Any) -> str:
 
 
 def _is_plain(model: Any) -> bool:
-    if not is_pipeline(model) or model.verbose or getattr(model, "transform_input", None):
+    if not is_pipeline(model) or model.verbose:
+        return False
+    if tuple(getattr(model, "transform_input", None) or ()) not in ((), _USUAL_TRANSFORM_INPUT):
         return False
     library = _library_class(model)
     added = (kind for kind in type(model).__mro__ if kind not in library.__mro__)
