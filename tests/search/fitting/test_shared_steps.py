@@ -387,3 +387,21 @@ def test_the_checks_pass_ordinary_steps(output, features, tmp_path):
     step, encoder = Counted(tmp_path / "log"), _encoded().set_output(transform=output)
     search_of(pipeline(encoder, step, PCA()), **features).fit(FRAME, Y)
     assert (step.calls()["fit 80"], step.calls()["fit 120"]) == (3, 1)
+
+
+class NeedsScaledValidation(LogisticRegression):
+    def fit(self, X, y, X_val=None):
+        assert X_val is None or abs(X_val).max() < 50
+        return super().fit(X, y)
+
+
+@pytest.mark.parametrize("is_nested", [False, True])
+def test_a_pipeline_that_transforms_x_val_shares_its_steps_unless_it_gets_one(is_nested):
+    with config_context(enable_metadata_routing=True):
+        last = NeedsScaledValidation().set_fit_request(X_val=True)
+        model, space = pipeline(StandardScaler(), model=last, transform_input=["X_val"]), C
+        if is_nested:
+            model = pipeline(FunctionTransformer(), model=model)
+            space = {"model__model__C": C["model__C"]}
+        assert "share_steps" in str(assert_as_without_sharing(model, space, X + 100).summary())
+        assert_as_without_sharing(model, space, X + 100, {"X_val": X[:9] + 100})
