@@ -164,11 +164,11 @@ def steps_of(model: Any, arguments: Params, method: str = "fit", path: Path = ()
     if not _is_plain(model):
         return []
     routed, found = host.arguments_by_step(model, method, arguments), []
-    given = {name for methods in routed.values() for each in methods.values() for name in each}
-    if given & set(getattr(model, "transform_input", None) or ()):
-        return []
+    transformed = getattr(model, "transform_input", None) or ()
     for index, (name, step) in enumerate(model.steps):
         own = None if step is None or isinstance(step, str) else routed[name]
+        if own and any(key in transformed for given in own.values() for key in given):
+            return []
         inner = method if index == len(model.steps) - 1 else "fit_transform"
         # Among the leading steps, a resampler's y would not leave its own pipeline.
         within = []
