@@ -1,6 +1,7 @@
 """Relations that hold for every combination of an estimator, data and features."""
 
 import json
+import os
 import pickle
 import random
 import re
@@ -159,6 +160,8 @@ def test_relations(setup, path):
 
 def test_within_a_time_budget(setup, path, clock):
     """A round of a booster takes one tick of the clock, and any other fit a few."""
+    if setup.case not in QUICK + CASES[::2] and not os.environ.get("NEWUOA_ALL_CASES"):
+        pytest.skip("to keep the checks short; set NEWUOA_ALL_CASES=1")
     case, (features, target) = setup.case, setup.data()
     is_screened = case.model in ("histogram", *LIBRARIES) and case.nesting in _PIPELINES
     clock.tick, before = 0.012 if is_screened else 0.06, repr(setup.model)
