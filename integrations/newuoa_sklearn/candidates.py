@@ -21,10 +21,10 @@ Split = tuple[Any, Any]
 DEATH, TIMEOUT = "Dead worker", "Fit timeout"
 """The kinds of failure that end a process. No exception has a space in its name."""
 
-UNFINISHED = "Out of time"
+NOT_STARTED = "Out of time"
 """In place of a failure's kind, for a fit that a time budget has left no room for."""
 
-TRAILED, OUT_OF_TIME = "trailed", "out of time"
+TRAILED, CUT_SHORT = "trailed", "out of time"
 """Why the search has ended the training of a booster."""
 
 
@@ -130,7 +130,7 @@ class Fold:
     @property
     def is_fatal(self) -> bool:
         """Whether it has ended its candidate, which then has no mean score."""
-        return self.failure is not None and self.failure.kind in (DEATH, TIMEOUT, UNFINISHED)
+        return self.failure is not None and self.failure.kind in (DEATH, TIMEOUT, NOT_STARTED)
 
     @property
     def findings(self) -> list[tuple[str, bool]]:

@@ -6,11 +6,17 @@ from collections.abc import Container, Iterable
 
 import numpy as np
 
+from ..space.dimensions import Array
 from ..space.space import Params
 from .proposer import Proposer
 from .tuner import Tuner
 
 _ROUNDING = 1e-14  # of a range
+
+
+def is_same_point(one: Array, other: Array) -> bool:
+    """But for rounding, by which the middle of a log range may differ from a model's default."""
+    return np.allclose(one, other, rtol=0, atol=_ROUNDING, equal_nan=True)
 
 
 class SteeredTuner(Tuner):
@@ -58,8 +64,7 @@ class SteeredTuner(Tuner):
         while asked := self.ask(1):
             if (point := self._space.encode(asked[0])).tobytes() in taken:
                 continue
-            # The middle of a log range may be an initial point, but for rounding.
-            if not any(np.allclose(point, p, 0, _ROUNDING, True) for p, _ in self._initial):
+            if not any(is_same_point(point, initial) for initial, _ in self._initial):
                 return asked[0]
             other = self.next_proposal(taken)
             self.take_back(asked[0])

@@ -94,8 +94,9 @@ _BYTES_PER_BIN, _LEAST_POOL = 16, 64
 # With these arguments of `fit` alone, its datasets hold all that it was given.
 _IN_DATASETS = {"sample_weight", "categorical_feature", "feature_name"}
 _IN_DATASETS |= {"eval_set", "eval_X", "eval_y", "eval_sample_weight"}
+_LEAVES, _BINS = 31, 255
 _DEFAULTS = {
-    **{"max_depth": math.inf, "alpha": 0.9, "extra_trees": False, "max_bin": 255},
+    **{"max_depth": math.inf, "alpha": 0.9, "extra_trees": False, "max_bin": _BINS},
     **{"cat_smooth": 10, "min_data_per_group": 100, "max_cat_to_onehot": 4},
 }
 
@@ -130,7 +131,7 @@ class LightGBMAdapter(Adapter):
     metric_parameter = "metric"
     growth = _GROWTH
     binning = ("max_bin", "min_data_in_bin")
-    tree_size = "num_leaves", 31
+    tree_size = "num_leaves", _LEAVES
 
     def stopping_params(self, model: Any, patience: int) -> Params:
         """LightGBM logs a warning in each fit for any name but its own."""
@@ -139,12 +140,12 @@ class LightGBMAdapter(Adapter):
     def memory_params(self, model: Any, shape: tuple[float, float]) -> Params:
         """It keeps a histogram of all bins for each leaf, which can take far more than the rows."""
         (rows, columns), read = shape, partial(self.read, model.get_params())
-        leaves, bins = read("num_leaves"), read("max_bin") or 255
+        leaves, bins = read("num_leaves"), read("max_bin") or _BINS
         if read("histogram_pool_size") or not (is_number(leaves) and is_number(bins)):
             return {}
         # In MiB: a quarter of the rows as doubles, or what the default setting needs.
         each = _BYTES_PER_BIN * columns / 2**20
-        allowed = max(_LEAST_POOL, 2 * rows * columns / 2**20, 31 * 255 * each)
+        allowed = max(_LEAST_POOL, 2 * rows * columns / 2**20, _LEAVES * _BINS * each)
         return {"histogram_pool_size": round(allowed)} if leaves * bins * each > allowed else {}
 
     def can_stop(self, model: Any) -> bool:

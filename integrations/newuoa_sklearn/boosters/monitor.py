@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from .. import budget
-from ..candidates import OUT_OF_TIME, TRAILED, Training
+from ..candidates import CUT_SHORT, TRAILED, Training
 
 EARLY_ROUNDS = 10
 _FINISHING = 0.04  # of the time in rounds, which a library needs to put its model together
@@ -43,7 +43,7 @@ class RoundMonitor:
         losses.append(min(losses[-1] if losses else math.inf, math.inf if loss is None else loss))
         if self.rounds >= self._limit.least_rounds:
             if time + _FINISHING * (time - self._first_round) >= self._deadline:
-                self.ending = OUT_OF_TIME
+                self.ending = CUT_SHORT
             elif self._trails():
                 self.ending = TRAILED
         return bool(self.ending)

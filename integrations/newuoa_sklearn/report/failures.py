@@ -12,7 +12,7 @@ from sklearn.exceptions import FitFailedWarning
 from newuoa_tune.insight.sections import without_numbers
 from newuoa_tune.space.warnings import warn
 
-from ..candidates import UNFINISHED, Fold
+from ..candidates import NOT_STARTED, Fold
 from ..steering.standings import Standings
 
 _CAUSES_SHOWN = 5
@@ -68,7 +68,7 @@ def warn_of_failures(standings: Standings) -> None:
         [
             fold
             for fold, counts in zip(c.folds, counted, strict=True)
-            if fold and counts and (cause := fold.cause(metric)) and cause.kind != UNFINISHED
+            if fold and counts and (cause := fold.cause(metric)) and cause.kind != NOT_STARTED
         ]
         for c in candidates
     ]

@@ -7,12 +7,12 @@ fold again, and any change that shows in its score is found, whatever its cause.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ..candidates import Fold
+from ..candidates import Candidate, Fold
 from ..early_stopping.booster_fit import was_for_another_metric
 from ..estimators import configured
 from ..problem import Problem
@@ -53,15 +53,23 @@ def why_stale(problem: Problem, standings: Standings, scheduler: Scheduler) -> s
 
     for metric in dict.fromkeys([standings.metric, *standings.metrics]):
         old = best.scores(metric)[index]
-        lags = [abs(np.nanmean(c.scores(metric) - best.scores(metric))) for c in leaders[1:]]
-        gap = np.median(lags[: (len(lags) + 1) // 2] or 0.0) if math.isfinite(old) else math.nan
-        if math.isfinite(gap) and _has_changed(old, refit, metric, float(gap)):
+        if math.isfinite(old) and _has_changed(old, refit, metric, _usual_gap(leaders, metric)):
             cause = f" ({failure.kind}: {failure.message})" if (failure := fits[0].failure) else ""
             return (
                 f"its best candidate had {metric}={old:.6g} on split{index}, and now has "
                 f"{fits[0].score(metric):.6g}{cause}"
             )
     return None
+
+
+def _usual_gap(leaders: Sequence[Candidate], metric: str) -> float:
+    """Between the best candidate and the better half of the others that have this score."""
+    with np.errstate(invalid="ignore"):
+        differences = [c.scores(metric) - leaders[0].scores(metric) for c in leaders[1:]]
+    lags = [
+        abs(each[is_known].mean()) for each in differences if (is_known := np.isfinite(each)).any()
+    ]
+    return float(np.median(lags[: (len(lags) + 1) // 2] or 0.0))
 
 
 def _has_changed(old: float, refit: Callable[[int], Fold], metric: str, gap: float) -> bool:

@@ -11,7 +11,7 @@ from typing import Any
 from joblib import cpu_count
 
 from ..budget import Budget
-from ..candidates import UNFINISHED, Failure, Fold
+from ..candidates import NOT_STARTED, Failure, Fold
 from ..fitting.fold import Job
 from ..tasks import Task
 from ..workers.pool import Workers
@@ -151,7 +151,7 @@ class Scheduler:
         fits, unstarted = list(evaluation.folds.values()), evaluation.needed() + evaluation.ahead()
         if fits and unstarted and self.budget.gives_up(evaluation.job.number, fits, len(unstarted)):
             failure = Failure(
-                UNFINISHED, f"its other folds would have run past {self.budget.argument}"
+                NOT_STARTED, f"its other folds would have run past {self.budget.argument}"
             )
             evaluation.folds[unstarted[0]] = Fold(None, None, 0.0, 0.0, failure, fitted=False)
             return True

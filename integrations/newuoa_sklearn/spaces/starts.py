@@ -7,12 +7,11 @@ from dataclasses import dataclass, field, replace
 from itertools import chain, product, zip_longest
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from newuoa_tune.space.dimensions import is_number
 from newuoa_tune.space.feasibility import FeasibilityRule
 from newuoa_tune.space.initial_points import complete
 from newuoa_tune.space.space import Params
+from newuoa_tune.tuner.steered import is_same_point
 
 from ..estimators import is_estimator
 from .given import GivenPoint
@@ -182,11 +181,8 @@ class _Planner:
         return list(filter(self._allows, points))
 
     def _is_own(self, params: Params, own: Start | None) -> bool:
-        """The middle of a log range is often a model's default, but for rounding."""
-        if not (own and params):
-            return False
-        points = map(self._space.encode, (params, own.params))
-        return np.allclose(next(points), next(points), rtol=0, atol=1e-14, equal_nan=True)
+        encode = self._space.encode
+        return bool(own and params and is_same_point(encode(params), encode(own.params)))
 
     def _learnt(self, index: int, own: Start | None) -> list[Params]:
         """What the starts leave open is as near to the model's own settings as may be."""

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from newuoa_tune.space.dimensions import Array
+from newuoa_tune.space.space import Params
 
-from ..candidates import OUT_OF_TIME, TRAILED, Candidate, row_numbers
+from ..candidates import CUT_SHORT, TRAILED, Candidate, row_numbers
 from ..early_stopping.screening import MOST_ROUNDS, Screened, larger_trees
 from ..estimators import configured, models_in
 from ..host import count_rows
@@ -23,7 +24,7 @@ from .pilot import Timing, Validation
 
 LOWEST_RATE, HIGHEST_RATE = 0.01, 0.4
 _ROUNDS_BY_ROWS = 0.5  # the best number of rounds grows with this power of the rows
-_UNFINISHED = {TRAILED: 1.2, OUT_OF_TIME: 1.5}  # times the rounds that such a fit had made
+_LATER_ROUNDS = {TRAILED: 1.2, CUT_SHORT: 1.5}  # times the rounds that such a fit had made
 _SMALL_SAMPLE = 3  # times as many rows in the final fit as in the screening
 _MOST_GROWTH = 10  # of the leaves, beyond which larger trees save no more rounds
 _REMEMBERED = 60  # candidates of a family
@@ -76,6 +77,7 @@ class _Seen(NamedTuple):
     log_cost: float
     """By the formula of its family, or 0."""
     screened: Screened | None
+    larger_trees: tuple[Params, float]
 
 
 class Forecast:
@@ -89,12 +91,16 @@ class Forecast:
     def _of(self, candidate: Candidate) -> _Seen:
         problem, point = self._problem, self._problem.space.encode(candidate.params)
         if (key := (candidate.number, point.tobytes())) not in self._seen:
-            screened, cost = problem.screened(candidate), 1.0
-            if screened is None:
-                model = configured(problem.context.estimator, problem.setting_of(candidate))
+            estimator, setting = problem.context.estimator, problem.setting_of(candidate)
+            cost, larger = 1.0, (Params(), 1.0)
+            if (screened := problem.screened(candidate)) is None:
+                model = configured(estimator, setting)
                 cost = estimated_cost(model, problem.shape, problem.context.arguments.fit)
-            family = problem.family_label(candidate)
-            self._seen[key] = _Seen(family, np.nan_to_num(point, nan=0.5), math.log(cost), screened)
+            elif problem.ready_names:
+                names = problem.ready_names[problem.space.branch_of(candidate.params)]
+                larger = larger_trees(configured(estimator, models_in(setting)), setting, names)
+            family, point = problem.family_label(candidate), np.nan_to_num(point, nan=0.5)
+            self._seen[key] = _Seen(family, point, math.log(cost), screened, larger)
         return self._seen[key]
 
     def screened(self, candidate: Candidate) -> Screened | None:
@@ -150,13 +156,10 @@ class Forecast:
         A small sample favours small trees, which may fit all rows worse than the untuned model's.
         So the final booster then gets trees of that size at least, and fewer of them.
         """
-        problem, cost = self._problem, self._as_screened(candidate, rows := rows or self.all_rows)
-        if cost.screened is None or rows < _SMALL_SAMPLE * self.rows or not problem.ready_names:
+        cost = self._as_screened(candidate, rows := rows or self.all_rows)
+        if cost.screened is None or rows < _SMALL_SAMPLE * self.rows:
             return cost
-        setting = problem.setting_of(candidate)
-        names = problem.ready_names[problem.space.branch_of(candidate.params)]
-        untuned = configured(problem.context.estimator, models_in(setting))
-        changes, leaves = larger_trees(untuned, setting, names)
+        changes, leaves = self._of(candidate).larger_trees
         fewer = math.sqrt(min(leaves, _MOST_GROWTH))
         return cost._replace(
             best_rounds=cost.best_rounds / fewer,
@@ -180,7 +183,7 @@ class Forecast:
         setup = max(t.setup_time for t in (*relatives, *trainings) if t)
         fixed = max(own - fmean(t.setup_time + t.rounds_time for t in trainings), 0) + setup
         each_round = sum(t.rounds_time for t in trainings) / sum(t.rounds for t in trainings)
-        best_rounds *= fmean(_UNFINISHED.get(t.ending, 1) for t in trainings)
+        best_rounds *= fmean(_LATER_ROUNDS.get(t.ending, 1) for t in trainings)
         early = max(fmean(t.early_round for t in trainings), 1e-9) / max(each_round, 1e-9)
         # Much of a round's time goes with the leaves and the bins, and not with the rows.
         each_round *= min(self.growth(candidate, rows, "each_round"), max(more, 1))

@@ -81,7 +81,7 @@ class Pilot:
         self._more_splits = more_splits
         self._train, self._test = map(row_numbers, problem.context.splits[0])
         self._timings: dict[str, list[Timing]] = {}
-        self.split: Split | None = None
+        self.split: Split = self._train, self._test
         self.candidates: list[Candidate] = []
         """One for each family, as fitted on the last `split`. Their folds hold their models."""
         self.warning: str | None = None
@@ -101,7 +101,7 @@ class Pilot:
         encode = self._problem.space.encode
         for own in self.candidates:
             is_same = encode(own.params).tobytes() == encode(candidate.params).tobytes()
-            if self.split and own.n_fitted and is_same:
+            if own.n_fitted and is_same:
                 return self.split, own.fits[0]
         return None
 
@@ -131,18 +131,18 @@ class Pilot:
         )
 
     def _scored(
-        self, blanks: Sequence[Candidate], may_start: Callable[[], bool]
+        self, blanks: Sequence[Candidate], split: Split, may_start: Callable[[], bool]
     ) -> list[Candidate]:
-        """On the last `split`. One that can be fitted is, however late."""
+        """The first one that can be fitted is scored, however late."""
         problem, found = self._problem, list[Candidate]()
-        context = replace(problem.context, splits=[self.split] if self.split else [])
+        context = replace(problem.context, splits=[split])
         with open_workers(context, replace(problem.workers, n_jobs=1, count=1), None) as workers:
             scheduler = Scheduler(workers, self._budget, {})
             for blank in blanks:
                 if any(candidate.n_fitted for candidate in found) and not may_start():
                     break
                 how = problem.screened(blank)
-                steps = self._seconds(len(context.splits[0][0]), "steps") if self._timings else 0
+                steps = self._seconds(len(split[0]), "steps") if self._timings else 0
                 limit = TimeLimit(steps + self._budget.seconds / 7, 2 * how.patience if how else 10)
                 job = replace(problem.job(blank), keeps_model=True, limit=limit)
                 (ended,) = scheduler.score([Evaluation(job, [[0]])])
@@ -152,7 +152,7 @@ class Pilot:
     def _fit(self, rows: int) -> None:
         self.split = self._sample(rows)
         start = self._budget.elapsed
-        self.candidates = self._scored(self._blanks(), self._budget.may_start)
+        self.candidates = self._scored(self._blanks(), self.split, self._budget.may_start)
         self._last_seconds = self._budget.elapsed - start
         for candidate in self.candidates:
             if candidate.n_fitted:
@@ -161,26 +161,25 @@ class Pilot:
 
     def _time_fewer_rows(self) -> None:
         """One timing passes for proportional to the rows, though most of it may be fixed."""
-        split, sizes = self.split, {t.rows for each in self._timings.values() for t in each}
+        sizes = {t.rows for each in self._timings.values() for t in each}
         is_in_time = self._last_seconds < self._budget.remaining / 4
         if sizes != {_FIRST_ROWS} or len(self._train) == _FIRST_ROWS or not is_in_time:
             return
-        self.split = self._sample(rows := _FIRST_ROWS // _STEP)
-        for candidate in self._scored(self._blanks(), self._budget.may_start):
+        split = self._sample(rows := _FIRST_ROWS // _STEP)
+        for candidate in self._scored(self._blanks(), split, self._budget.may_start):
             timings = self._timings.get(self._problem.family_label(candidate))
             if timings and candidate.n_fitted:
                 few = Timing.of(rows, candidate.fits[0])
                 # A steeper rise is more likely to show that the first fit had to load something.
                 if _STEP * (few.fit + few.steps) > timings[0].fit + timings[0].steps:
                     timings.insert(0, few)
-        self.split = split
 
     def _spread(self) -> float:
         """By how much the next few candidates take longer than the first ones."""
         problem, first, until = self._problem, len(self.candidates), self._budget.elapsed
         until += _PROBING * self._budget.seconds
         blanks = [problem.blank(0, 0, params) for params in problem.new_tuner().ask(first + 3)]
-        others = self._scored(blanks[first:], lambda: self._budget.elapsed < until)
+        others = self._scored(blanks[first:], self.split, lambda: self._budget.elapsed < until)
         times = [c.fits[0].own_time + c.fits[0].score_time for c in (*self.candidates, *others)]
         return max(fmean(times) / max(fmean(times[:first]), 1e-4), 1)
 
@@ -240,7 +239,6 @@ class Pilot:
         last, rows = max(t[-1].rows for t in self._timings.values()), self._screening_rows()
         is_late = 3 * self._all_seconds(rows) > self._budget.remaining
         if is_late or rows < min(1.5 * last, total):
-            assert self.split is not None
             return Validation([self.split], FIRST_RATE, self._timings, last < total)
         if rows < total or self._more_splits is None:
             return Validation([self._sample(rows)], FIRST_RATE, self._timings, rows < total)

@@ -93,7 +93,7 @@ class TimedRun(Run):
     def _score_candidates(self, root: Task) -> None:
         """The pilot's last fits count as candidates if they were made on the split itself."""
         pilot, splits = self._pilot, self._validation.splits
-        if pilot and len(splits) == 1 and all(map(np.array_equal, pilot.split or (), splits[0])):
+        if pilot and len(splits) == 1 and all(map(np.array_equal, pilot.split, splits[0])):
             for candidate in pilot.candidates:
                 folds, predictions = take_predictions([replace(candidate.fits[0], model=None)])
                 self._standings.add(candidate := replace(candidate, folds=folds))

@@ -144,7 +144,7 @@ def test_every_kind_of_value_comes_back(path, fits):
     assert (fits(), integer, real) == (CHECK, {"extra": 4}, {"a": 0.123})
 
 
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.FitFailedWarning")
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.FitFailedWarning", "error:Mean of empty")
 def test_failures_and_several_metrics_come_back(path):
     def scores(estimator, X, y=None):
         return {"a": estimator.a, "odd": -np.inf if estimator.b > 0.5 else np.nan}
