@@ -6,6 +6,7 @@ for the sake of users' pickles.
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -204,7 +205,7 @@ def _from_version_2(state: dict[str, Any]) -> dict[str, Any]:
     members = (state.get(f"ensemble_{part}_", ()) for part in ("indices", "weights"))
     return facts | {
         "version": 3,
-        "estimator": unfitted_copy(state["estimator"]),
+        "estimator": copy.deepcopy(state["estimator"]),  # a later scikit-learn may not clone it
         "space": state["space_"],
         "table": dict(state["cv_results_"]),
         "metric_name": scoring if isinstance(scoring, str) else facts["metric_name"],

@@ -38,6 +38,14 @@ DATA = {
 }
 
 
+def skip_unless_scikit_learn_reads(estimator):
+    """In 1.10, an older LogisticRegression still predicts, but lacks a parameter."""
+    try:
+        estimator.get_params()
+    except AttributeError as error:
+        pytest.skip(f"scikit-learn does not read its own pickle: {error}")
+
+
 def stored(kind):
     """The name and the version of each fixture of a kind."""
     return [(name, v) for v, names in EXPECTED.items() for name in names if name.endswith(kind)]
@@ -54,6 +62,7 @@ def test_a_fitted_search_predicts_reports_and_fits_again(name, version):
         else:
             np.testing.assert_allclose(predictions, expected)
         assert hasattr(search, "final_params_") == (version >= 5)
+        skip_unless_scikit_learn_reads(search.estimator)
         best_setting = recorded["summary"].partition("\n\n")[0]
         assert str(search.summary()).startswith(best_setting)
         assert ("exact copy" in " ".join(str(search.summary()).split())) == (

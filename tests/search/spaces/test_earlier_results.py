@@ -88,9 +88,11 @@ def test_failures_and_repeats_are_passed_over_and_the_metric_is_ours():
 
 def test_the_winner_of_a_halving_search_comes_first():
     old = HalvingGridSearchCV(TREE, {"max_depth": range(1, 10)}, cv=2, random_state=0).fit(X, Y)
-    old.cv_results_["rank_test_score"][0], old.cv_results_["mean_test_score"][0] = 0, 1.0
-    assert old.best_params_ != old.cv_results_["params"][0]
-    new = search_of(TREE, {"max_depth": Integer(1, 9)}, initial_points=old.cv_results_)
+    results = getattr(old, "all_cv_results_", old.cv_results_)  # of all rounds, from 1.10 on
+    results["mean_test_score"][0] = 1.0
+    results.get("rank_test_score", [0])[0] = 0
+    assert old.best_params_ != results["params"][0]
+    new = search_of(TREE, {"max_depth": Integer(1, 9)}, initial_points=results)
     assert new.cv_results_["params"][0] == old.best_params_
 
 

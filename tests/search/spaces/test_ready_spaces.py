@@ -198,5 +198,5 @@ def test_a_default_in_the_middle_of_its_range_is_scored_once():
     search = NewuoaSearchCV(
         linear_model.LogisticRegression(max_iter=999), n_iter=5, cv=2, random_state=0
     )
-    tried = np.log(search.fit(*IRIS).cv_results_["param_C"].data.astype(float))
+    (tried,) = np.log([list(p.values()) for p in search.fit(*IRIS).cv_results_["params"]]).T
     assert np.diff(np.sort(tried)).min() > 1e-6
