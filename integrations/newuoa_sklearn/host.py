@@ -18,6 +18,7 @@ from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 from sklearn.base import RegressorMixin, _fit_context
+from sklearn.linear_model import GammaRegressor, PoissonRegressor, TweedieRegressor
 from sklearn.metrics._scorer import _BaseScorer, _MultimetricScorer, _PassthroughScorer, _Scorer
 from sklearn.model_selection._search import BaseSearchCV
 from sklearn.pipeline import _fit_transform_one
@@ -37,6 +38,8 @@ validated_fit: Callable[[Fit], Fit] = _fit_context(prefer_skip_nested_validation
 
 _TRIED_ROWS = 200
 _COUNT = Interval(Integral, 1, None, closed="left")
+_USUAL_SCORES = ("sklearn", "xgboost", "lightgbm", "catboost")  # accuracy or R², but for these:
+_DEVIANCE_SCORES = (GammaRegressor, PoissonRegressor, TweedieRegressor)
 
 
 class HostSearch(BaseSearchCV):
@@ -128,6 +131,12 @@ def scores_by_r2(model: Any) -> bool:
         score is RegressorMixin.score
         or getattr(score, "__qualname__", "") == "CatBoostRegressor.score"
     )
+
+
+def has_usual_score(model: Any) -> bool:
+    """Whether a model's `score` is known to be the accuracy or R²."""
+    library = getattr(getattr(model, "score", None), "__module__", "").partition(".")[0]
+    return library in _USUAL_SCORES and not isinstance(model, _DEVIANCE_SCORES)
 
 
 def is_standard(scorer: Any) -> bool:

@@ -21,7 +21,7 @@ from .boosters.binned import BinnedRows
 from .candidates import Candidate, Split, row_numbers
 from .caveats import Caveat
 from .caveats.data import data_caveats
-from .caveats.models import model_caveats
+from .caveats.models import model_caveats, unlike_scores
 from .checkpoint.identity import Identity, same_folds
 from .checkpoint.state import SearchState
 from .early_stopping.screening import Screened, screened, screening_trainer
@@ -282,6 +282,7 @@ def _caveats(models: list[Any], space: Space, context: FitContext, inputs: Input
     scorer, found = inputs.prediction_scorer.scorer, list(data_caveats(context))
     tuned = [axis.name for axis in space.axes if axis.name and axis.dimension.size > 1]
     found += [caveat for model in models for caveat in model_caveats(model, tuned, context, scorer)]
+    found += unlike_scores(models, scorer)
     if inputs.metrics.is_upside_down:
         found.append(Caveat(scoring.UPSIDE_DOWN))
     for text in dict.fromkeys(caveat.text for caveat in found if caveat.is_warned_of):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,15 @@ from .. import host
 from ..boosters import ADAPTERS, adapter_of, trainer_of
 from ..boosters.trainer import VALIDATION_ROWS
 from ..candidates import row_numbers
-from ..estimators import is_estimator, library_of, predicting_parts, predictors, unprefixed, walk
+from ..estimators import (
+    is_estimator,
+    last_step,
+    library_of,
+    predicting_parts,
+    predictors,
+    unprefixed,
+    walk,
+)
 from ..fitting.fold import FitContext
 from . import Caveat
 from .data import is_split, share_of_known_rows
@@ -67,6 +75,18 @@ def model_caveats(
             yield from _validation_rows(given, context)
     if any(isinstance(part, FrozenEstimator) for _, part in walk(model)):
         yield Caveat(_BEFOREHAND.format("A FrozenEstimator"), is_warned_of=False)
+
+
+def unlike_scores(models: Sequence[Any], scorer: Any) -> Iterator[Caveat]:
+    """Without `scoring`, each model is rated by its own `score`."""
+    lasts = list(map(last_step, models))
+    unusual = {type(last).__name__ for last in lasts if not host.has_usual_score(last)}
+    if host.uses_own_score(scorer) and unusual and len({type(last) for last in lasts}) > 1:
+        yield Caveat(
+            "Without scoring, each model is rated by its own score method, and that of "
+            f"{' and '.join(sorted(unusual))} may measure something else than the others do. "
+            "Name a metric in scoring."
+        )
 
 
 def _objective(model: Any, tuned: set[str], scorer: Any) -> Iterator[Caveat]:

@@ -14,6 +14,10 @@ from ..candidates import Split, row_numbers
 from .fingerprint import Fingerprint
 from .records import outlines
 
+_WIDENING = (
+    " A range may be widened and a choice added, but nothing taken away. Choices must stay choices,"
+    " and integers must stay integers."
+)
 _TAG_OFFER = (
     " If the change leaves the scores as they are, name your code with checkpoint_tag='...', "
     "which is then compared in its place."
@@ -68,7 +72,7 @@ class Identity:
                 what, remedy = "only the order differs in", "Restore the order (a set has none)"
             offer = _TAG_OFFER if all(map(is_code, differences)) else ""
             if "space" in parts and not offer:
-                offer = " A range may be widened and a choice added, but nothing taken away."
+                offer = _WIDENING
             if offer is _TAG_OFFER and tag is not None:
                 offer = f" Or give checkpoint_tag={tag!r} again, if the scores still hold."
             problem = f"is from a search with other {parts} ({what} {', '.join(differences[:5])})"

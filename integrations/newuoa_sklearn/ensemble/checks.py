@@ -9,7 +9,6 @@ from typing import Any, NoReturn
 
 import numpy as np
 from sklearn.base import is_classifier, is_regressor
-from sklearn.linear_model import GammaRegressor, PoissonRegressor, TweedieRegressor
 from sklearn.model_selection import FixedThresholdClassifier, TunedThresholdClassifierCV
 from sklearn.utils.multiclass import type_of_target
 
@@ -17,9 +16,6 @@ from .. import host
 from ..estimators import last_step
 from ..fitting.responses import DECISIONS, PROBABILITIES, VALUES, Responses
 from .scorer import PredictionScorer
-
-_USUAL_SCORES = ("sklearn", "xgboost", "lightgbm", "catboost")  # accuracy or R², but for these:
-_DEVIANCE_SCORES = (GammaRegressor, PoissonRegressor, TweedieRegressor)
 
 
 def require_refit(refit: Any) -> None:
@@ -90,9 +86,7 @@ def _check_model(model: Any, responses: Responses, scorer: Any) -> None:
     is_pairwise = getattr(last, "decision_function_shape", None) == "ovo"
     if is_pairwise and method == DECISIONS and len(responses.classes) > 2:
         _refuse("needs one decision for each class", "Set decision_function_shape='ovr'.")
-    library = getattr(getattr(last, "score", None), "__module__", "").partition(".")[0]
-    is_usual = library in _USUAL_SCORES and not isinstance(last, _DEVIANCE_SCORES)
-    if host.uses_own_score(scorer) and not is_usual:
+    if host.uses_own_score(scorer) and not host.has_usual_score(last):
         _refuse(f"cannot apply {name}.score to a mean of models", "Name a metric in scoring.")
 
 

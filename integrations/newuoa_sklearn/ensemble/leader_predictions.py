@@ -154,7 +154,8 @@ class LeaderPredictions:
 def unfaithful(method: str) -> str:
     return (
         f"a mean of {method} cannot reproduce the model, whose predict does not follow its "
-        f"{method}, as with a threshold of its own or SVC(probability=True)"
+        f"{method}, as with a threshold of its own, SVC(probability=True), or an SVC "
+        "for more than two classes without break_ties=True"
     )
 
 

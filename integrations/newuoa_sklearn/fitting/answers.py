@@ -61,12 +61,12 @@ class CachedPredictions:
 
 def cached_predictions(model: Any, rows: Callable[[], Any]) -> CachedPredictions:
     """Under the name of the model's class, which a scorer's errors give."""
-    return _named(type(model).__name__)(model, rows)
+    return renamed(CachedPredictions, type(model).__name__)(model, rows)
 
 
 @functools.cache
-def _named(name: str) -> type[CachedPredictions]:
-    return type(name, (CachedPredictions,), {})
+def renamed(kind: type, name: str) -> type:
+    return type(name, (kind,), {})
 
 
 def class_order(model: Any) -> Any:

@@ -148,8 +148,9 @@ def _caveats(result: Result, tried: int, is_tested: bool) -> list[str]:
             f"{how} The final model is trained anew, as the plan below says."
         )
     if tried > 1:
+        name = " (best_score_)" * (result.best is not None)
         notes.append(
-            f"The best score (best_score_) is optimistic, because it was selected as the highest "
+            f"The best score{name} is optimistic, because it was selected as the highest "
             f"of {tried}." + _TEST_IT * (not is_tested)
         )
     return notes

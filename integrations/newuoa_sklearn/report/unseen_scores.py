@@ -20,7 +20,7 @@ from newuoa_tune.space.space import Params
 
 from .. import budget, host
 from ..copies import private_copy
-from ..fitting.answers import CachedPredictions, cached_predictions
+from ..fitting.answers import CachedPredictions, cached_predictions, renamed
 from ..inputs import sliceable
 
 CONFIDENCE = 0.95
@@ -113,7 +113,8 @@ class Scoring:
 
     def _recorded(self, model: Any) -> Score:
         answers = CachedPredictions(model, self._rows.features)
-        return lambda rows: self._score(_Recorded(answers, rows, self._final), rows)
+        kind = renamed(_Recorded, type(model).__name__)
+        return lambda rows: self._score(kind(answers, rows, self._final), rows)
 
     def _by_predicting(self, model: Any, rows: Indices | None) -> float:
         if host.is_standard(self._scorer):

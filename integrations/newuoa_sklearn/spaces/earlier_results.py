@@ -64,18 +64,26 @@ def _columns(table: Any) -> list[str]:
 
 
 def _settings(results: Any, names: list[str]) -> list[Params]:
-    """A file holds the dicts as text, which cannot always be read. Its columns then serve."""
+    """A file holds the dicts as text, which cannot always be read. Its columns then serve.
+
+    They also do where polars or Arrow have forced all the dicts into the same names and types.
+    """
     columns = {
         n.removeprefix(_PARAMETER): _cells(results[n]) for n in names if n.startswith(_PARAMETER)
     }
     count = len(results[next(name for name in names if name.startswith(_SCORE))])
+    has_dicts = "params" in names and not (columns and _is_struct(results["params"]))
     settings = []
-    for row, whole in enumerate(_cells(results["params"]) if "params" in names else [None] * count):
+    for row, whole in enumerate(_cells(results["params"]) if has_dicts else [None] * count):
         if not isinstance(whole := _read(whole), Mapping):
             cells = ((name, column[row]) for name, column in columns.items())
             whole = {name: _read(cell) for name, cell in cells if not _is_blank(cell)}
         settings.append({n: v.item() if isinstance(v, np.generic) else v for n, v in whole.items()})
     return settings
+
+
+def _is_struct(column: Any) -> bool:
+    return str(getattr(column, "dtype", getattr(column, "type", ""))).lower().startswith("struct")
 
 
 def _cells(column: Any) -> list[Any]:

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
+from newuoa_tune.insight.record import describe
 from newuoa_tune.space.dimensions import Categorical
 from newuoa_tune.space.space import Params
+from newuoa_tune.space.warnings import warn
 
 from ..boosters import adapter_of
 from ..digests.version3 import exact_digest
 from ..estimators import is_estimator, owner_of
 from .checks import names_of
 from .earlier_results import best_first, entries_of, is_results
-from .literals import is_literal
+from .literals import is_literal, is_object_text, written_as
 from .nearest import held_by, is_other_kind, replaced_by
 from .searched import SearchedSpace
 
@@ -59,7 +61,9 @@ def given_points(
 def _suitable(results: Any, searched: SearchedSpace, metrics: list[str]) -> Iterator[GivenPoint]:
     """The distinct settings that say something about a model of this search, the best first."""
     seen = set()
-    for setting in best_first(results, metrics):
+    for row in best_first(results, metrics):
+        if (setting := _with_objects(row, searched)) is None:
+            continue
         if (key := exact_digest(setting)) in seen:
             continue
         seen.add(key)
@@ -67,6 +71,24 @@ def _suitable(results: Any, searched: SearchedSpace, metrics: list[str]) -> Iter
         is_of_use = not setting or _takes_any(setting, searched, index)
         if is_of_use and _has_our_models(setting, searched, index):
             yield _placed(setting, searched, index, is_result=True)
+
+
+def _with_objects(setting: Params, searched: SearchedSpace) -> Params | None:
+    """A file holds an object as text. None if that is a model which this search does not have."""
+    own, found = searched.root.model.get_params(), dict(setting)
+    for name, text in setting.items():
+        choices = (
+            getattr(subspace.get(name), "choices", ()) for subspace in searched.space.leaves()
+        )
+        known = [*chain(*choices), own.get(name)]
+        if is_object_text(text) and text not in (
+            value for value in known if isinstance(value, str)
+        ):
+            if objects := written_as(text, known):
+                found[name] = objects[0]
+            elif any(hasattr(value, "predict") for value in known):
+                return None
+    return found
 
 
 def _subspace_for(setting: Params, searched: SearchedSpace) -> int:
@@ -131,10 +153,16 @@ def _placed(written: Params, searched: SearchedSpace, index: int, is_result: boo
             is_free = name in ready or (is_own and may_leave)
         else:
             is_free = bool(searched.is_auto or ready) and _has(estimator, name) and not is_own
-        if is_free and is_literal(value):
+        if is_free and is_literal(value) and not (is_result and is_object_text(value)):
             overrides[name] = value
         elif not (is_own or is_result):
             continue
+        elif is_free and not is_own:
+            warn(
+                f"initial_points: a setting of these cv_results_ is tried without its {name}="
+                f"{describe(value)}, since only plain values can be set for one candidate alone. "
+                "Set that on the estimator, or add it to the space."
+            )
         del held[name]
         moved |= {name: value} if name in tuned else {}
     return GivenPoint(written, index, searched.fixed(index) | held, moved, overrides, is_result)
@@ -154,8 +182,8 @@ def _outside(setting: Params, searched: SearchedSpace, index: int, is_strict: bo
 
 
 def _has(estimator: Any, name: str) -> bool:
-    owner, parameter = owner_of(estimator, estimator.get_params(), str(name))
-    return is_estimator(owner) and parameter in names_of(owner)
+    owner, parameter = owner_of(estimator, own := estimator.get_params(), str(name))
+    return name in own or (is_estimator(owner) and parameter in names_of(owner))
 
 
 def _our_name(name: str, estimator: Any, tuned: Params) -> str:

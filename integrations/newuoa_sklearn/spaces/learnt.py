@@ -28,13 +28,15 @@ _RATE, _ROUNDS = "learning_rate", ("n_estimators", "max_iter", "iterations")
 
 
 def learnt_starts(root: LocatedModel, subspace: Subspace) -> list[Params]:
-    """Values by flat name. There are none unless they cover half of the sub-space's parameters."""
-    lists = [_Fitting(located, family, subspace).starts() for located, family in known_models(root)]
+    """Values by flat name. There are none unless they cover half of the parameters left to them."""
+    fittings = [_Fitting(located, family, subspace) for located, family in known_models(root)]
+    lists = [fitting.starts() for fitting in fittings]
     starts = [
         {name: value for part in parts for name, value in part.items()}
         for parts in zip_longest(*lists, fillvalue=Params())
     ]
     varied = {name for name, dimension in subspace.items() if dimension.size > 1}
+    varied = varied.difference(*(fitting.set_by_the_user() for fitting in fittings))
     return [start for start in starts if len(varied & start.keys()) >= max(len(varied) / 2, 2)]
 
 
@@ -68,11 +70,19 @@ class _Fitting:
             # With ranges so far from these, the starts would crowd into one corner.
             yield values if n_moved <= len(values) / 2 else {}
 
+    def set_by_the_user(self) -> list[str]:
+        names = (ready.name for ready in self._family.ranges)
+        return [key for name in names if self._is_set(name) for key in self._tuned_as(name)]
+
+    def _is_set(self, name: str) -> bool:
+        return self._located.has_set(name, self._family.library)
+
     def _keys(self, name: str) -> list[str]:
         """The flat names under which a parameter is tuned, if a start may set it."""
+        return [] if self._is_set(name) else self._tuned_as(name)
+
+    def _tuned_as(self, name: str) -> list[str]:
         located, adapter = self._located, adapter_of(self._located.model)
-        if located.has_set(name, self._family.library):
-            return []
         names = {
             located.prefix + alias for alias in (adapter.names_of(name) if adapter else [name])
         }

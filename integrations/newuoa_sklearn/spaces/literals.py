@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import ast
 import re
+from collections.abc import Sequence
 from typing import Any
 
 _NUMPY_SCALAR = re.compile(r"np\.(?:float|int|uint|str_)\d*\(([^()]*)\)|np\.(True|False)_")
+_OBJECT = re.compile(r"<(?:function )?([\w.]+).*>|(\w+)\(.*\)", re.DOTALL)
+_LAYOUT = re.compile(r"\s+at 0x\w+|\s+")
 
 
 def to_text(value: Any) -> str:
@@ -26,3 +29,16 @@ def is_literal(value: Any) -> bool:
         return bool(from_text(to_text(value)) == value)
     except ValueError:
         return False
+
+
+def is_object_text(value: Any) -> bool:
+    """Whether a value reads like the `repr` of an estimator or a function."""
+    return isinstance(value, str) and bool(_OBJECT.fullmatch(value))
+
+
+def written_as(text: str, objects: Sequence[Any]) -> list[Any]:
+    """The objects that print as this text, or else those of its class."""
+    same = [o for o in objects if _LAYOUT.sub("", repr(o)) == _LAYOUT.sub("", text)]
+    match = _OBJECT.fullmatch(text)
+    kind = match and (match[1] or match[2]).rpartition(".")[2]
+    return same or [o for o in objects if type(o).__name__ == kind and hasattr(o, "predict")]

@@ -46,10 +46,12 @@ def filled(
         exact, near = Params(), Params()
         for name, dimension in subspace.items():
             owner, parameter = owner_of(model, settings, name)
+            if name not in values and (adapter := adapter_of(owner)):  # it may have an alias
+                values[name] = adapter.read(owner.get_params(), parameter)
             if name in values and (found := _own(values[name], dimension, owner, parameter)):
                 exact[name] = found[0]
-            elif name in values or adapter_of(owner):
-                number = _as_number(values.get(name), dimension, owner, parameter, training)
+            elif name in values:
+                number = _as_number(values[name], dimension, owner, parameter, training)
                 near |= {} if number is None else {name: nearest(number, dimension)}
         missing = [subspace[name] for name in subspace.keys() - exact.keys() - held.keys()]
         rank = -len(held), sum(not dimension.ordered for dimension in missing), len(missing)
@@ -100,6 +102,12 @@ def _as_number(
         value = math.inf
     has_numbers = not isinstance(dimension, Categorical) or any(map(is_number, dimension.choices))
     return value if is_number(value) and value == value and has_numbers else None
+
+
+def is_at_its_limit(name: str, number: float, dimension: Dimension) -> bool:
+    """Whether a number that is tried in place of None stands for no limit, as in `max_depth`."""
+    is_limit = name.rpartition("__")[2].startswith("max_") and isinstance(dimension, Integer)
+    return is_limit and number == nearest(math.inf, dimension)
 
 
 def nearest(number: float, dimension: Dimension) -> Any:

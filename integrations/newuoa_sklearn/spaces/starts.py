@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import chain, product, zip_longest
 from typing import Any, NamedTuple
@@ -17,7 +19,7 @@ from ..estimators import is_estimator
 from .given import GivenPoint
 from .learnt import learnt_starts
 from .literals import is_literal
-from .nearest import filled, replaced_by
+from .nearest import filled, is_at_its_limit, replaced_by
 from .ready import meanings
 from .searched import ComparedModel, SearchedSpace
 
@@ -124,15 +126,8 @@ class _Planner:
 
     def add_given(self, point: GivenPoint, ours: Sequence[Start]) -> Start | None:
         """None if the point cannot be tried. A setting that the user has written is refused."""
-        located = self._searched.located(point.subspace)
-        for own in ours:
-            is_of_point = own.is_untouched and self._space.branch_of(own.params) == point.subspace
-            if (
-                is_of_point
-                and point.written.keys() <= located.model.get_params().keys()
-                and not replaced_by(point.written, located.model)
-            ):
-                return own
+        if own := self._untouched(point.written, point.subspace, ours):
+            return own
         instead = dict(point.moved)
         names = self._searched.ready_names(point.subspace) if self._searched.is_auto else set()
         if names := names | {name for name, value in instead.items() if not is_number(value)}:
@@ -146,11 +141,20 @@ class _Planner:
             raise ValueError(
                 f"initial_points: feasible forbids {point.written}; change the point or the rule."
             )
+        if own := self._untouched(params | point.overrides, point.subspace, ours):
+            return own
         for start in self._twins(Start(params, point.overrides)):
             earlier = self.starts.setdefault(self._key(start.params), start)
             if earlier.overrides == start.overrides and not earlier.is_untouched:
                 return earlier
         return None
+
+    def _untouched(self, setting: Params, index: int, ours: Sequence[Start]) -> Start | None:
+        """The start of a sub-space's untouched model, if the setting changes nothing in that."""
+        model, branch_of = self._searched.located(index).model, self._space.branch_of
+        own = next((s for s in ours if s.is_untouched and branch_of(s.params) == index), None)
+        is_same = own and setting.keys() <= model.get_params().keys()
+        return own if is_same and not replaced_by(setting, model) else None
 
     def _twins(self, start: Start) -> Iterator[Start]:
         """The start, and then its twins at other coordinates, for when its own are taken."""
@@ -208,9 +212,22 @@ class _Planner:
         return [p for p in points or () if subspaces is None or branch_of(p) in subspaces]
 
     def _allows(self, params: Params, overrides: Params | None = None) -> bool:
-        """A rule may count on numbers, so it is not shown a None or a word in their place."""
-        numbers = {name: value for name, value in (overrides or {}).items() if is_number(value)}
-        return self._rule is None or self._rule.accepts(params | numbers)
+        """The rule is asked about what would be fitted.
+
+        If it raises for a None or a word where the space has numbers, it gets the number that this
+        amounts to.
+        """
+        if self._rule is None:
+            return True
+        with suppress(ValueError):
+            return self._rule.accepts(params | (overrides or {}))
+        branch, numbers = self._space.leaves()[self._space.branch_of(params)], Params()
+        for name, value in (overrides or {}).items():
+            if is_number(value) or not is_number(params.get(name)):
+                numbers[name] = value
+            elif value is None and is_at_its_limit(name, params[name], branch[name]):
+                numbers[name] = math.inf
+        return self._rule.accepts(params | numbers)
 
     def _key(self, params: Params) -> bytes:
         return self._space.encode(params).tobytes()

@@ -9,7 +9,7 @@ from sklearn.cluster import KMeans
 from sklearn.datasets import make_classification
 from sklearn.dummy import DummyClassifier
 from sklearn.exceptions import NotFittedError
-from sklearn.linear_model import LogisticRegression, Ridge
+from sklearn.linear_model import LogisticRegression, Ridge, RidgeClassifier
 from sklearn.metrics import get_scorer
 from timed_support import CLOCK, Slow, table
 
@@ -154,3 +154,14 @@ def test_bad_input_is_named(rows, other, message):
 def test_without_a_refit_there_is_nothing_to_score():
     with pytest.raises(NotFittedError, match="no final model"):
         searched(refit=False).summary(*TEST)
+
+
+def test_a_model_that_lacks_a_method_is_named():
+    search = NewuoaSearchCV(DummyClassifier(), {}, scoring="neg_log_loss").fit(*TRAIN)
+    with pytest.raises(ValueError, match="RidgeClassifier has none of"):
+        search.summary(*TEST, compare_with=RidgeClassifier().fit(*TRAIN))
+
+
+def test_with_a_refit_function_the_summary_names_no_best_score():
+    search = NewuoaSearchCV(LogisticRegression(), n_iter=2, refit=lambda results: 0).fit(*TRAIN)
+    assert "best_score_" not in str(search.summary())

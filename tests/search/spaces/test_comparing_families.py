@@ -12,7 +12,7 @@ from sklearn.datasets import make_friedman1
 from sklearn.decomposition import PCA
 from sklearn.dummy import DummyRegressor
 from sklearn.ensemble import RandomForestRegressor
-from sklearn.linear_model import Ridge
+from sklearn.linear_model import PoissonRegressor, Ridge
 from sklearn.model_selection import cross_val_score
 from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import Pipeline, make_pipeline
@@ -190,3 +190,12 @@ def test_its_results_start_the_next_search(search):
 def test_bad_choices_are_refused(estimator, choices, message):
     with pytest.raises(ValueError, match=message):
         default_space(estimator, X, Y, choices=choices)
+
+
+@pytest.mark.filterwarnings("error:Without scoring")
+def test_families_whose_own_scores_differ_are_warned_of():
+    models = [PoissonRegressor(), FOREST]
+    with pytest.warns(UserWarning, match="that of PoissonRegressor may measure something else"):
+        assert "Name a metric in scoring" in text(compare(models, n_iter=2))
+    compare(models, n_iter=2, scoring="r2")
+    compare([Ridge(), FOREST], n_iter=2)

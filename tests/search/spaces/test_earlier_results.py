@@ -236,3 +236,42 @@ def test_a_full_checkpoint_leaves_no_room_for_a_new_point(path):
     with pytest.warns(UserWarning, match=r"did not get tried: \{a=0\.123\}"):
         search.set_params(initial_points=[{"a": 0.123}]).fit(ROWS)
     assert search.set_params(n_iter=4).fit(ROWS).cv_results_["param_a"][3] == 0.123
+
+
+def test_a_step_of_the_results_is_set_if_it_can_be_and_otherwise_warned_of():
+    pipeline = Pipeline([("step", PolynomialFeatures()), ("model", SVR())])
+    old = GridSearchCV(pipeline, {"step": ["passthrough"], "model__C": [7]}, cv=2).fit(X, Y)
+    new = search_of(pipeline, initial_points=old.cv_results_)
+    assert new.cv_results_["mean_test_score"][1] == old.best_score_
+
+    old = GridSearchCV(pipeline, {"step": [PolynomialFeatures(1)], "model__C": [1]}, cv=2)
+    for results in (old.fit(X, Y).cv_results_, through_a_file(old.cv_results_)):
+        with pytest.warns(UserWarning, match=r"without its step=.?PolynomialFeatures\(degree=1"):
+            tried = search_of(pipeline, initial_points=results).cv_results_["params"]
+        assert tried[0] not in tried[1:]
+
+
+@pytest.mark.parametrize("is_auto", [False, True])
+def test_a_file_names_its_models_in_text(is_auto):
+    pipeline = Pipeline([("model", SVR())])
+    grid = [{"model": [SVR()], "model__C": [7]}, {"model": [TREE], "model__max_depth": [3]}]
+    grid.append({"model": [Ridge()], "model__alpha": [0.1]})
+    old = GridSearchCV(pipeline, grid, cv=2).fit(X, Y).cv_results_
+    space = "auto" if is_auto else default_space(pipeline, X, Y, choices={"model": [TREE, SVR()]})
+    new = search_of(pipeline, space, initial_points=through_a_file(old)).cv_results_
+    assert any(params.get("model__C") == 7 for params in new["params"])
+    assert (old["mean_test_score"][1] in new["mean_test_score"]) == (not is_auto)
+
+
+def test_polars_does_not_turn_numbers_into_text():
+    polars = pytest.importorskip("polars")
+    old = GridSearchCV(SVR(), {"gamma": ["auto", 0.3]}, cv=2).fit(X, Y).cv_results_
+    columns = {n: list(old[n]) for n in ("params", "param_gamma", "mean_test_score")}
+    new = search_of(SVR(), initial_points=polars.DataFrame(columns, strict=False))
+    assert set(old["mean_test_score"]) <= set(new.cv_results_["mean_test_score"])
+
+
+def test_feasible_sees_what_a_point_sets_beside_the_space():
+    options = {"initial_points": [{"kernel": "poly"}], "feasible": lambda p: "kernel" not in p}
+    with pytest.raises(ValueError, match="feasible forbids"):
+        search_of(SVR(), **options)

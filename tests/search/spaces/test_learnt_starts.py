@@ -16,6 +16,7 @@ from sklearn.neural_network import MLPRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR
+from sklearn.tree import DecisionTreeRegressor
 
 from newuoa_sklearn.spaces import learnt
 from newuoa_tune import Integer, NewuoaSearchCV, Real, default_space
@@ -239,3 +240,29 @@ def test_after_the_starts_the_steps_are_short(monkeypatch):
     starts, short = tried(Tilted())[1:], step()
     monkeypatch.setattr(learnt, "_lists", dict)
     assert 0 < short < 0.7 * step(initial_points=starts)
+
+
+def test_the_starts_remain_when_the_user_has_set_most_parameters():
+    settings = {"min_child_samples": 7, "colsample_bytree": 0.7, "reg_lambda": 3, "subsample": 0.6}
+    found = tried(booster("lightgbm", n_estimators=25, **settings), n_iter=3)
+    assert all(settings.items() <= params.items() for params in found)
+    assert found[1]["num_leaves"] < 31
+
+
+@pytest.mark.parametrize(
+    "rule", [lambda p: p["max_depth"] <= 32, lambda p: p["max_depth"] is not None]
+)
+def test_feasible_can_forbid_an_untouched_tree_without_a_limit(rule):
+    untouched = tried(DecisionTreeRegressor(), feasible=lambda p: p["min_samples_leaf"] < 9)[0]
+    assert untouched["max_depth"] is None
+    assert all(params["max_depth"] for params in tried(DecisionTreeRegressor(), feasible=rule))
+
+
+def test_a_rule_on_numbers_keeps_an_untouched_model_that_has_a_word():
+    assert tried(SVR(), feasible=lambda p: p["gamma"] < 100)[0]["gamma"] == "scale"
+
+
+def test_a_space_of_aliases_begins_at_the_models_own_values():
+    space = {"min_data_in_leaf": Integer(2, 50), "feature_fraction": Real(0.3, 1)}
+    first = tried(booster("lightgbm", min_child_samples=7), space)[0]
+    assert first == {"min_data_in_leaf": 7, "feature_fraction": 1}
