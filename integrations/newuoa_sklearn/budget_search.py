@@ -18,6 +18,7 @@ from .checkpoint.state import open_state
 from .early_stopping.screening import FIRST_RATE
 from .inputs import Inputs, validate
 from .problem import plan
+from .run.raw_columns import refuse_fatal_columns
 from .search import NewuoaSearchCV
 from .timed.run import TimedRun
 from .timed.splitting import AutoSplit
@@ -155,6 +156,7 @@ class NewuoaBudgetSearchCV(BaseSearch):
         inputs = _with_any_splits(inputs) if splitter else inputs
         with open_state(self.checkpoint, inputs.seed, inputs.splits) as state:
             problem = plan(settings, inputs, state, FIRST_RATE)
+            refuse_fatal_columns(problem)
             self._forget_results()
             has_auto_size = self.ensemble_size == "auto"
             self._run(TimedRun(problem, state, budget, splitter, has_auto_size), state)

@@ -24,7 +24,7 @@ from .caveats.data import data_caveats
 from .caveats.models import model_caveats, unlike_scores
 from .checkpoint.identity import Identity, same_folds
 from .checkpoint.state import SearchState
-from .early_stopping.screening import Screened, screened, screening_trainer
+from .early_stopping.screening import Screened, screened, screening_trainer, with_penalty
 from .early_stopping.stopping import stopping_for
 from .ensemble import checks
 from .ensemble.scorer import PredictionScorer
@@ -37,6 +37,7 @@ from .spaces.checks import check_space
 from .spaces.costs import estimated_cost, has_known_cost
 from .spaces.given import given_points
 from .spaces.located_model import LocatedModel
+from .spaces.ready import known_models
 from .spaces.searched import SearchedSpace
 from .spaces.starts import FirstCandidates, Start, first_candidates
 from .steering.pricing import THRIFTY, TIMED, USUAL, Pricing, measured_cost
@@ -89,6 +90,8 @@ class Problem:
     """The learning rate at which boosters are screened, in a search within a time budget."""
     ready_names: Sequence[Container[str]]
     """In such a search, the parameters of each sub-space whose ranges are ready-made."""
+    penalty: float
+    """The L2 penalty of a screened booster that has none, or 0 if it needs none."""
     final_seed: int | None = None
     """For the final model, once the candidates have shown that their fits are random."""
 
@@ -132,7 +135,10 @@ class Problem:
             return None
         model = configured(self.context.estimator, setting := self.setting_of(candidate))
         shape = count_rows(self.context.X), self.shape[1]
-        return screened(model, setting, self.context.arguments.fit, self.screening_rate, shape)
+        how = screened(model, setting, self.context.arguments.fit, self.screening_rate, shape)
+        if how is None or not self.penalty:
+            return how
+        return with_penalty(how, model, {} if candidate.is_untouched else setting, self.penalty)
 
     def job(self, candidate: Candidate) -> Job:
         """A candidate's fit on all rows, from which those on folds differ by their `fold`."""
@@ -228,7 +234,14 @@ def plan(
         checkpoint=search.checkpoint,
         screening_rate=screening_rate,
         ready_names=[searched.ready_names(i) for i in range(len(space.branches()) * is_screened)],
+        penalty=_penalty(root, models) if is_screened else 0.0,
     )
+
+
+def _penalty(root: LocatedModel, models: list[Any]) -> float:
+    """The weight of one row, if a booster needs a penalty."""
+    parts = (part for model in models for part, _ in known_models(replace(root, model=model)))
+    return next((part.weight for part in parts if part.needs_penalty), 0.0)
 
 
 def _check_restored(

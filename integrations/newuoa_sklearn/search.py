@@ -18,6 +18,7 @@ from .checkpoint.state import open_state
 from .inputs import validate
 from .problem import plan
 from .result import upgraded
+from .run.raw_columns import refuse_fatal_columns
 from .run.run import Run
 
 P = ParamSpec("P")
@@ -294,6 +295,7 @@ class NewuoaSearchCV(BaseSearch):
         inputs = validate(self, X, y, params)
         with open_state(self.checkpoint, inputs.seed, inputs.splits) as state:
             problem = plan(self, inputs, state)
+            refuse_fatal_columns(problem)
             self._run(Run(problem, state, budget), state)
         return self
 

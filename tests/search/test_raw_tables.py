@@ -133,3 +133,21 @@ def test_the_search_goes_on_if_other_settings_take_the_columns(table):
     space = {model.steps[0][0]: ["passthrough", SimpleImputer()]}
     search = search_of(model, space).fit(X[["amount", "gaps"]], y)
     assert np.isnan(search.cv_results_["mean_test_score"]).tolist() == [True, False]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("table", ["polars"], indirect=True)
+@pytest.mark.parametrize("library", ["lightgbm", "catboost"])
+def test_columns_on_which_a_booster_would_crash_are_named(table, library):
+    model = booster(library, "Classifier")
+    search = NewuoaSearchCV(model)
+    search = NewuoaBudgetSearchCV(model, time_budget=9) if library == "catboost" else search
+    with pytest.raises(ValueError, match=r"'kind' \(text\), 'note' \(text\), 'day' .* skrub"):
+        search.fit(*table)
+
+
+@pytest.mark.parametrize("table", ["polars"], indirect=True)
+def test_text_that_catboost_is_told_of_is_taken(table):
+    model = booster("catboost", "Classifier", cat_features=("kind",), n_estimators=20)
+    X, y = table[0].drop("note", "day"), table[1]
+    assert NewuoaSearchCV(model, {"depth": [2, 3]}, cv=2).fit(X, y).score(X, y) > 0.8

@@ -49,6 +49,8 @@ class Adapter(Trainer):
     """Its metrics by scikit-learn's names. A pair holds one for two classes, and one for more."""
     metric_parameter: ClassVar[str] = "eval_metric"
     hides_unset_parameters: ClassVar[bool] = False
+    crashes_on_polars: ClassVar[bool] = False
+    """Whether a column of a type that it lacks may end the process, in place of an exception."""
 
     def __init__(self) -> None:
         self._names = {name: names.split() for names in self.aliases for name in names.split()}
@@ -78,6 +80,10 @@ class Adapter(Trainer):
     def most_rounds(self, model: Any) -> int:
         name = self.rounds_parameter
         return int(self.read(model.get_params(), name) or self.default(model, name, None, 0) or 0)
+
+    def text_columns(self, given: Params) -> set[Any]:
+        """The names or places of the columns that these parameters let it take as text."""
+        return set()
 
     def cloneable(self, settings: Params) -> Params:
         """The same settings, in a form that scikit-learn's `clone` accepts if there is one."""
@@ -168,10 +174,14 @@ def fresh_callbacks(holder: Params) -> Params:
     return {"callbacks": fresh} if fresh else {}
 
 
+def takes(function: Any, name: str) -> bool:
+    signature = inspect.signature(function).parameters.values()
+    return any(p.name == name or p.kind is p.VAR_KEYWORD for p in signature)
+
+
 def with_callback(model: Any, arguments: Params, callback: Any) -> Params:
     """The arguments with one more callback, unless the `fit` of a subclass takes none."""
-    signature = inspect.signature(model.fit).parameters.values()
-    if not any(p.name == "callbacks" or p.kind is p.VAR_KEYWORD for p in signature):
+    if not takes(model.fit, "callbacks"):
         return arguments
     return arguments | {"callbacks": [*(arguments.get("callbacks") or ()), callback]}
 

@@ -85,6 +85,11 @@ class CatBoostAdapter(Adapter):
     )
     binning = ("border_count",)
     tree_size = "depth", 6
+    crashes_on_polars = True
+
+    def text_columns(self, given: Params) -> set[Any]:
+        lists = (given.get(name) for name in _COLUMN_LISTS)
+        return {column for each in lists if each is not None for column in each}
 
     def can_be_screened(self, model: Any) -> bool:
         return _takes_callbacks(model)

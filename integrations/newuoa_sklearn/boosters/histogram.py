@@ -26,6 +26,7 @@ class HistogramTrainer(ScikitTrainer):
     )
     binning = ("max_bins",)
     tree_size = "max_leaf_nodes", 31
+    penalty = "l2_regularization"
 
     def __init__(self) -> None:
         super().__init__("early_stopping", False, "max_iter", "n_iter_")

@@ -132,6 +132,8 @@ class LightGBMAdapter(Adapter):
     growth = _GROWTH
     binning = ("max_bin", "min_data_in_bin")
     tree_size = "num_leaves", _LEAVES
+    penalty = "reg_lambda"
+    crashes_on_polars = True
 
     def stopping_params(self, model: Any, patience: int) -> Params:
         """LightGBM logs a warning in each fit for any name but its own."""

@@ -58,6 +58,8 @@ class Trainer:
     """Those that change only the binned rows."""
     tree_size: ClassVar[tuple[str, int]] = "max_depth", 6
     """The parameter that limits a tree's leaves or its depth, and its default."""
+    penalty: ClassVar[str | None] = None
+    """The parameter for the L2 penalty of the leaves, if its default is 0."""
     rounds_parameter = "n_estimators"
 
     def train(self, model: Any, rows: PreparedRows, limits: Limits) -> None:

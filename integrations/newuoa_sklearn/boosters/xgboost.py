@@ -14,7 +14,7 @@ import numpy as np
 from newuoa_tune.space.dimensions import Array
 from newuoa_tune.space.space import Params
 
-from .adapter import Adapter, error_rate, fresh_callbacks, limits
+from .adapter import Adapter, error_rate, fresh_callbacks, limits, takes
 from .binned import Binned, hooked
 from .monitor import RoundMonitor
 from .trainer import Limits, PreparedRows, Rows
@@ -118,7 +118,8 @@ class XGBoostAdapter(Adapter):
     ) -> tuple[Params, Params]:
         X, y, held = validation
         more = {new: [held[old]] for old, new in _FOR_VALIDATION.items() if old in held}
-        arguments = {"verbose": False} | training.arguments | more | {"eval_set": [(X, y)]}
+        quiet = {"verbose": False} if takes(model.fit, "verbose") else {}
+        arguments = quiet | training.arguments | more | {"eval_set": [(X, y)]}
         own = self.own_metric(metric, training.y)
         return arguments, fresh_callbacks(vars(model)) | ({"eval_metric": own} if own else {})
 

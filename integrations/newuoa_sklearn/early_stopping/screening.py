@@ -8,19 +8,23 @@ from __future__ import annotations
 from collections.abc import Container
 from typing import Any, NamedTuple
 
+import numpy as np
 from sklearn.base import is_classifier, is_regressor
 
 from newuoa_tune.space.dimensions import is_number
 from newuoa_tune.space.space import Params
 
 from ..boosters import Trainer, adapter_of, trainer_of
+from ..boosters.adapter import takes
 from ..boosters.trainer import VALIDATION_ROWS
 from ..estimators import last_step, predictors, unprefixed
+from .holdout import numbered
 
 FIRST_RATE = 0.2
 MOST_ROUNDS = 20_000
 _PATIENCE_TIMES_RATE = 2
 _LEAST_PATIENCE, _MOST_PATIENCE = 10, 200
+_RARE = 0.1  # of the rows
 
 
 class Screened(NamedTuple):
@@ -46,7 +50,30 @@ def screening_trainer(booster: Any, arguments: Params) -> Trainer | None:
     own = {adapter.start, adapter.offset, *adapter.validation_data} if adapter else set()
     given = unprefixed(booster.get_params() | arguments)
     is_free = trainer.can_be_screened(booster) and given.keys().isdisjoint(own | VALIDATION_ROWS)
-    return trainer if is_free else None
+    # The `fit` of a subclass may have no place for validation rows.
+    takes_rows = adapter is None or any(takes(booster.fit, name) for name in VALIDATION_ROWS)
+    return trainer if is_free and takes_rows else None
+
+
+def has_rare_class(model: Any, y: Any) -> bool:
+    """A booster then diverges at a high learning rate, unless its leaves have an L2 penalty.
+
+    A leaf's value is a Newton step, and the curvature of the loss is near 0 for such a class.
+    """
+    if not is_classifier(model) or y is None or np.size(np.asarray(y)) != len(y):
+        return False
+    return bool(np.bincount(numbered(y)).min() < _RARE * len(y))
+
+
+def with_penalty(how: Screened, model: Any, setting: Params, penalty: float) -> Screened:
+    """Give a booster an L2 penalty if it has none, and if `setting` does not ask for none."""
+    trainer = trainer_of(booster := last_step(model))
+    if trainer is None or trainer.penalty is None or how.rate_name is None:
+        return how
+    name = trainer.name_to_set(booster, trainer.penalty)
+    if booster.get_params().get(name) or how.prefix + name in setting:
+        return how
+    return how._replace(params=how.params | {how.prefix + name: penalty})
 
 
 def rate_and_rounds(trainer: Trainer) -> set[str]:

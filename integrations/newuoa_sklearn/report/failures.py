@@ -50,7 +50,7 @@ def _nothing_worked(standings: Standings, how: str, checkpoint: Any) -> ValueErr
     )
 
 
-def warn_of_failures(standings: Standings) -> None:
+def warn_of_failures(standings: Standings, has_error_score: bool) -> None:
     """Give one warning for the folds that nobody could score, and one for all else."""
     candidates, metric, counted = standings.candidates, standings.metric, standings.counted
     if blank := np.flatnonzero(~counted).tolist():
@@ -74,10 +74,11 @@ def warn_of_failures(standings: Standings) -> None:
     ]
     if fits_failed := [fold for folds in failed for fold in folds]:
         remedy = "Narrow the space to avoid them" if standings.has_a_score else "Check the scoring"
+        remedy += ", or set error_score='raise' for a traceback" * has_error_score
         warn(
             f"{len(fits_failed)} fits failed out of a total of {len(_fits(standings))}, "
-            f"in {sum(map(bool, failed))} of {len(candidates)} candidates. {remedy}, or set "
-            f"error_score='raise' for a traceback.\n{_causes(fits_failed, metric)}",
+            f"in {sum(map(bool, failed))} of {len(candidates)} candidates. {remedy}.\n"
+            f"{_causes(fits_failed, metric)}",
             FitFailedWarning,
         )
 

@@ -6,7 +6,7 @@ import datetime
 import io
 import warnings
 from collections.abc import Collection, Iterator
-from contextlib import redirect_stdout
+from contextlib import redirect_stdout, suppress
 from dataclasses import replace
 from itertools import chain
 from typing import Any
@@ -15,7 +15,9 @@ import numpy as np
 from sklearn.utils import _safe_indexing
 
 from .. import budget, host
-from ..candidates import Candidate
+from ..boosters import adapter_of
+from ..candidates import DEATH, Candidate, Fold
+from ..estimators import configured, last_step, unprefixed, walk
 from ..problem import Problem
 from ..workers.choice import open_workers
 from .scheduler import Evaluation, Scheduler
@@ -40,16 +42,49 @@ def refuse_raw_columns(problem: Problem, failed: Candidate) -> None:
         others = problem.new_tuner().ask(problem.failures_before_giving_up)
         if any(trials.fits(problem.blank(0, 0, params), ()) for params in others):
             return
-    names = [f"{X.columns[place]!r} ({kinds[place]})" for place in places]
-    more = f" and {len(names) - _SHOWN} more" if len(names) > _SHOWN else ""
     cause = next(fold.failure for fold in failed.fits if fold.failure)
     retry = " Use another checkpoint for the new model." * (problem.checkpoint is not None)
-    raise ValueError(
-        f"The model cannot take these columns of X: {', '.join(names[:_SHOWN])}{more}. All the "
-        "fits of the first candidate failed, and it does fit once they hold plain numbers. Let "
-        "skrub encode them: after `pip install skrub`, tune skrub.tabular_pipeline(model), or "
-        f"make_pipeline(skrub.TableVectorizer(), model). Or drop those columns.{retry}\n"
-        f"The fits failed with {cause.kind}: {cause.message}"
+    raise _refusal(
+        X,
+        {place: kinds[place] for place in places},
+        "All the fits of the first candidate failed, and it does fit once they hold plain numbers.",
+        f"{retry}\nThe fits failed with {cause.kind}: {cause.message}",
+    )
+
+
+def refuse_fatal_columns(problem: Problem) -> None:
+    """Before any fit: LightGBM and CatBoost crash the interpreter on some columns of polars.
+
+    So if a booster gets such columns as they are, a sample is first fitted in another process.
+    """
+    context = problem.context
+    if not hasattr(X := context.X, "replace_column") or all(t.is_numeric() for t in X.dtypes):
+        return
+    for start in problem.first_candidates.starts.values():
+        model = configured(context.estimator, start.params)
+        adapter = adapter_of(booster := last_step(model))
+        has_steps = not all(hasattr(part, "predict") for _, part in walk(model))
+        if not (start.is_own and adapter and adapter.crashes_on_polars) or has_steps:
+            continue
+        listed = adapter.text_columns(booster.get_params() | unprefixed(context.arguments.fit))
+        kinds = {
+            place: kind
+            for place, kind in _suspects(X)
+            if kind in ("dates", "categories")
+            or (kind == "text" and listed.isdisjoint([place, X.columns[place]]))
+        }
+        if kinds and _Trials(problem, kinds).kills(problem.blank(0, 0, start.params)):
+            name = type(booster).__name__
+            raise _refusal(X, kinds, f"A trial fit of {name} has crashed its process on them.")
+
+
+def _refusal(X: Any, kinds: dict[int, str], evidence: str, details: str = "") -> ValueError:
+    names = [f"{X.columns[place]!r} ({kind})" for place, kind in kinds.items()]
+    more = f" and {len(names) - _SHOWN} more" if len(names) > _SHOWN else ""
+    return ValueError(
+        f"The model cannot take these columns of X: {', '.join(names[:_SHOWN])}{more}. {evidence} "
+        "Let skrub encode them: after `pip install skrub`, tune skrub.tabular_pipeline(model), or "
+        f"make_pipeline(skrub.TableVectorizer(), model). Or drop those columns.{details}"
     )
 
 
@@ -117,13 +152,23 @@ class _Trials:
         return found
 
     def fits(self, candidate: Candidate, replaced: Collection[int]) -> bool:
+        return self._fit(candidate, replaced, self._problem.workers.fit_timeout).fitted
+
+    def kills(self, candidate: Candidate) -> bool:
+        with suppress(Exception):  # no process can be started, or the model cannot be sent to it
+            failure = self._fit(candidate, (), _SECONDS).failure
+            return failure is not None and failure.kind == DEATH
+        return False
+
+    def _fit(self, candidate: Candidate, replaced: Collection[int], timeout: float | None) -> Fold:
+        """With a timeout, in a process of its own."""
         context = replace(self._context, X=_with_numbers(self._context.X, replaced))
         job = replace(self._problem.job(candidate), tuned=None, limit=budget.TimeLimit(0.0, 1))
-        options = replace(self._problem.workers, n_jobs=1, count=1)
+        options = replace(self._problem.workers, n_jobs=1, count=1, fit_timeout=timeout)
         with open_workers(context, options, None) as workers:
-            scheduler = Scheduler(workers, budget.Budget(None, options.fit_timeout), {})
+            scheduler = Scheduler(workers, budget.Budget(None, timeout), {})
             (ended,) = scheduler.score([Evaluation(job, [[0]])])
-        return ended.folds[0].fitted
+        return ended.folds[0]
 
     def _has_time(self) -> bool:
         return budget.now() < self._deadline

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Container
+from collections.abc import Container, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -59,16 +60,14 @@ class Run:
     def run(self, root: Task) -> None:
         problem, standings = self.problem, self._standings
         try:
-            self._score_candidates(root)
-        except BaseException as error:
-            self.stop_reason = "error" if isinstance(error, Exception) else "interrupted"
-            raise
+            with self._noting_an_exception():
+                self._score_candidates(root)
         finally:
             found = result_of(problem, standings, self._state, self.stop_reason)
             limit, seconds = self._budget.seconds, self._budget.elapsed
             self.result = result = found and replace(found, time_limit=limit, search_time=seconds)
         failures.require_a_fit(standings, problem.checkpoint)
-        failures.warn_of_failures(standings)
+        failures.warn_of_failures(standings, has_error_score=problem.screening_rate is None)
         assert result is not None
         if result.untried:
             warn(untried_points(result))
@@ -79,10 +78,21 @@ class Run:
         if (row := result.best if result.picked is None else result.picked) is None:
             return
         if problem.refit:
-            self._fit_final_model(root, result, row)
+            with self._noting_an_exception():
+                self._fit_final_model(root, result, row)
         else:
             params = of_folds(problem, standings.candidates[row])
             self.result = replace(result, plain_params={row: params})
+
+    @contextmanager
+    def _noting_an_exception(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException as error:
+            if self.result is None or self.result.final is None:
+                self.stop_reason = "error" if isinstance(error, Exception) else "interrupted"
+                self.result = self.result and replace(self.result, stop_reason=self.stop_reason)
+            raise
 
     def _fit_final_model(self, root: Task, result: Result, best: int) -> None:
         standings, candidates = self._standings, self._standings.candidates

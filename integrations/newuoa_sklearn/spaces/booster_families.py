@@ -75,7 +75,9 @@ def _most(s: LocatedModel) -> int:
 def _penalty(name: str) -> ReadyRange:
     """It is added to a leaf's sum of weights."""
     return ReadyRange(
-        name, lambda s: log_range(0.01, _most(s), s.weight), unit=lambda s: s.mean_weight
+        name,
+        lambda s: log_range(1 if s.needs_penalty else 0.01, _most(s), s.weight),
+        unit=lambda s: s.mean_weight,
     )
 
 

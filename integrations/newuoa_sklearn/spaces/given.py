@@ -133,9 +133,8 @@ def _placed(written: Params, searched: SearchedSpace, index: int, is_result: boo
     """Ready-made ranges widen. Beyond that, a result stays inside a space that was passed in."""
     estimator, tuned = searched.located(index).model, searched.subspaces[index]
     setting = {_our_name(name, estimator, tuned): value for name, value in written.items()}
-    if is_result:
-        unused = searched.left_to_screening(index) - tuned.keys()
-        setting = {name: value for name, value in setting.items() if name not in unused}
+    unused = searched.left_to_screening(index) - tuned.keys()
+    setting = {name: value for name, value in setting.items() if name not in unused}
     outside = _outside(setting, searched, index, is_strict=is_result or searched.is_auto)
     if not (outside or is_result):
         return GivenPoint(written, index, setting, {}, {}, is_result)

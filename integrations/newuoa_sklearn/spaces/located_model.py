@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import uuid
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sized
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -22,7 +22,7 @@ from newuoa_tune.space.space import Params
 
 from ..boosters import adapter_of
 from ..copies import private_copy
-from ..early_stopping.screening import screening_trainer
+from ..early_stopping.screening import has_rare_class, screening_trainer
 from ..estimators import (
     configured,
     is_pipeline,
@@ -127,6 +127,10 @@ class LocatedModel:
         return is_last and screening_trainer(self.model, self.fit_params) is not None
 
     @cached_property
+    def needs_penalty(self) -> bool:
+        return self.is_screened and has_rare_class(self.model, self.y)
+
+    @cached_property
     def mean_weight(self) -> float:
         """That of the model's sample weights."""
         for name, weights in self.fit_params.items():
@@ -188,8 +192,8 @@ class LocatedModel:
     @property
     def most_categories(self) -> int:
         """Of a column whose type lists them, or 0."""
-        kinds = getattr(self._sample, "dtypes", ())
-        return max((len(getattr(kind, "categories", ())) for kind in kinds), default=0)
+        lists = (getattr(kind, "categories", ()) for kind in getattr(self._sample, "dtypes", ()))
+        return max((len(each) for each in lists if isinstance(each, Sized)), default=0)
 
     @cached_property
     def most_values(self) -> int:

@@ -151,7 +151,7 @@ class Forecast:
         return seconds_at(each, rows) / seconds_at(each, self.rows) * (rows / self.rows) ** 0.05
 
     def final(self, candidate: Candidate, rows: int | None = None) -> FinalCost:
-        """For a candidate that has a score. By default, on all rows.
+        """For a candidate that has been fitted. By default, on all rows.
 
         A small sample favours small trees, which may fit all rows worse than the untuned model's.
         So the final booster then gets trees of that size at least, and fewer of them.

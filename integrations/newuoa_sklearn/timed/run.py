@@ -130,7 +130,8 @@ class TimedRun(Run):
     def _plan(self) -> dict[str, Any]:
         """What the summary tells, in plain values."""
         validation, standings, forecast = self._validation, self._standings, self._budget.forecast
-        members = self._refit_done.members if self._refit_done else {}
+        has_model = self.result and self.result.final
+        members = self._refit_done.members if self._refit_done and has_model else {}
         screened = {row: forecast.screened(c) for row, c in enumerate(standings.candidates)}
         return {
             "all_rows": forecast.all_rows,

@@ -78,7 +78,9 @@ class Timetable(Budget):
         return next(iter(leaders), None)
 
     def _reserve(self) -> float:
-        if (winner := self.winner()) is None:
+        # If the scorer always fails, the first candidate that could be fitted is refitted.
+        fitted = (candidate for candidate in self._standings.candidates if candidate.n_fitted)
+        if (winner := self.winner() or next(fitted, None)) is None:
             return 0.0
         cost, size, budget = self.forecast.final(winner), self._problem.ensemble_size, self.seconds
         if not self.can_refit(winner):

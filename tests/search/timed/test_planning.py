@@ -311,3 +311,28 @@ def test_a_fit_on_fewer_rows_that_was_quick_is_made_again_on_more():
     assert len(search.best_estimator_.rows_) == last > first > 2000
     assert f"trained on {last:,} of them" in str(caught[-1].message)
     assert CLOCK.time <= 12
+
+
+def test_ctrl_c_in_the_final_fit_is_no_normal_end(monkeypatch):
+    def fit(self, X, y, fit=Slow.fit):
+        if len(X) == 2000:
+            raise KeyboardInterrupt
+        return fit(self, X, y)
+
+    monkeypatch.setattr(Slow, "fit", fit)
+    for search in (timed(time_budget=9), NewuoaSearchCV(Slow(), {"a": [0.1, 0.2]})):
+        with pytest.raises(KeyboardInterrupt):
+            search.fit(*table(2000))
+        assert search.stop_reason_ == "interrupted"
+        assert "was interrupted" in text(search)
+
+
+def test_without_any_score_there_is_still_time_for_the_final_model():
+    def scorer(model, X, y):
+        raise ArithmeticError(f"a={model.a}")
+
+    search = timed(Slow(per_1000=0.5), time_budget=5, scoring=scorer, cv=2)
+    with pytest.warns(match="Check the scoring.\n") as caught:
+        search.fit(*table(2000))
+    assert CLOCK.fits[-1] == 2000
+    assert not any("leaves no time" in str(warning.message) for warning in caught)

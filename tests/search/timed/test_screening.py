@@ -353,3 +353,56 @@ def test_lightgbm_gets_a_limit_on_its_histograms_only_where_they_would_be_large(
         return search.best_estimator_.get_params().get("histogram_pool_size")
 
     assert (pool(31), pool(1000), pool(1000, histogram_pool_size=500)) == (None, 64, 500)
+
+
+@pytest.mark.parametrize(
+    ("kind", "name"), [("lightgbm", "reg_lambda"), ("histogram", "l2_regularization")]
+)
+def test_with_a_rare_class_a_booster_gets_a_penalty_and_does_not_diverge(kind, name):
+    labels = np.digitize(Y, np.quantile(Y, [0.3, 0.6]))
+    labels[[5, 7, 9, 600]] = [3, 4, 4, 4]
+    model, options = make(kind, "Classifier"), {"time_budget": 4, "scoring": "neg_log_loss"}
+    options["cv"] = "auto"
+    search = timed(model, sizes(kind, 31), **options).fit(X, labels)
+    assert search.final_params_[name] == 1
+    assert search.score(X, labels) > -0.3
+    search = timed(model, **options).fit(X, labels, sample_weight=np.full(len(X), 10))
+    assert search.space_[name].low == 10
+
+    for own, space in (
+        (make(kind, "Classifier", **{name: 0.5}), sizes(kind)),
+        (model, {name: [0]}),
+    ):
+        final = timed(own, space, **options).fit(X, labels).best_estimator_
+        assert final.get_params()[name] == own.get_params()[name]
+    assert name not in timed(model, sizes(kind), **options).fit(X, Y > 14).final_params_
+
+
+@pytest.mark.parametrize("library", LIBRARIES)
+def test_a_subclass_that_takes_no_validation_rows_is_tuned_as_it_is(library):
+    plain = make(library)
+
+    class Narrow(type(plain)):
+        def fit(self, X, y):
+            CLOCK.time += 0.5
+            return super().fit(X, y)
+
+    model = Narrow(**plain.get_params() | {"n_estimators": 20})
+    search = timed(model, sizes(library), time_budget=8).fit(X, Y)
+    assert "screened" not in text(search)
+    assert trees(search.best_estimator_) == 20
+
+
+def test_a_point_with_a_rate_and_rounds_is_tried_and_leaves_those_to_the_search():
+    point = {"num_leaves": 11, "learning_rate": 0.03, "n_estimators": 50}
+    search = timed(booster("lightgbm"), initial_points=[point], time_budget=6).fit(X, Y)
+    assert search.cv_results_["params"][1]["num_leaves"] == 11
+    assert "param_learning_rate" not in search.cv_results_
+
+
+def test_the_categories_of_polars_have_no_count():
+    polars = pytest.importorskip("polars")
+    frame = polars.DataFrame({"x": X[:, 3], "kind": np.where(X[:, 0] > 0.5, "a", "b")})
+    frame = frame.with_columns(polars.col("kind").cast(polars.Categorical))
+    with pytest.raises(ValueError, match="kind"):
+        timed(booster("xgboost", enable_categorical=True)).fit(frame, Y)
