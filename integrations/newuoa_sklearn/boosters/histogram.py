@@ -8,9 +8,12 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
+from sklearn.base import is_classifier
+from sklearn.utils import _safe_indexing
 
 from newuoa_tune.space.space import Params
 
@@ -55,6 +58,8 @@ class HistogramTrainer(ScikitTrainer):
         self, model: Any, rows: Rows, monitor: RoundMonitor, binned: Binned | None
     ) -> None:
         stops = bool(model.early_stopping) and self.stops_on(model, np.shape(rows.y)[0])
+        if stops and is_classifier(model) and "X_val" not in rows.arguments:
+            rows = _with_two_of_each_class(rows)
 
         def should_stop(inherited: Callable[..., bool], scores: list[float]) -> bool:
             is_ended = len(scores) > 1 and monitor.should_stop(-scores[-1] if stops else None)
@@ -78,3 +83,14 @@ class HistogramTrainer(ScikitTrainer):
             twin.fit(rows.X, rows.y, **rows.arguments)
         if monitor.keeps_best_round and len(model.validation_score_) > 1:
             del model._predictors[1 + int(np.argmax(model.validation_score_[1:])) :]
+
+
+def _with_two_of_each_class(rows: Rows) -> Rows:
+    """The stratified split of its own validation rows refuses a class that has a single row."""
+    _, firsts, counts = np.unique(np.asarray(rows.y), return_index=True, return_counts=True)
+    if counts.min() > 1:
+        return rows
+    take = partial(_safe_indexing, indices=np.r_[: counts.sum(), firsts[counts == 1]])
+    weights = rows.arguments.get("sample_weight")
+    more = {} if weights is None else {"sample_weight": take(weights)}
+    return Rows(take(rows.X), take(rows.y), rows.arguments | more)
