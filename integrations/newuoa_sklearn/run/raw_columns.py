@@ -60,11 +60,11 @@ def refuse_fatal_columns(problem: Problem) -> None:
     context = problem.context
     if not hasattr(X := context.X, "replace_column") or all(t.is_numeric() for t in X.dtypes):
         return
-    for start in problem.first_candidates.starts.values():
+    for start in (s for s in problem.first_candidates.starts.values() if s.is_own):
         model = configured(context.estimator, start.params)
         adapter = adapter_of(booster := last_step(model))
         has_steps = not all(hasattr(part, "predict") for _, part in walk(model))
-        if not (start.is_own and adapter and adapter.crashes_on_polars) or has_steps:
+        if not (adapter and adapter.crashes_on_polars) or has_steps:
             continue
         listed = adapter.text_columns(booster.get_params() | unprefixed(context.arguments.fit))
         kinds = {

@@ -75,19 +75,18 @@ def _suitable(results: Any, searched: SearchedSpace, metrics: list[str]) -> Iter
 
 def _with_objects(setting: Params, searched: SearchedSpace) -> Params | None:
     """A file holds an object as text. None if that is a model which this search does not have."""
-    own, found = searched.root.model.get_params(), dict(setting)
+    found = dict(setting)
     for name, text in setting.items():
-        choices = (
-            getattr(subspace.get(name), "choices", ()) for subspace in searched.space.leaves()
-        )
-        known = [*chain(*choices), own.get(name)]
-        if is_object_text(text) and text not in (
-            value for value in known if isinstance(value, str)
-        ):
-            if objects := written_as(text, known):
-                found[name] = objects[0]
-            elif any(hasattr(value, "predict") for value in known):
-                return None
+        if not is_object_text(text):
+            continue
+        choices = (getattr(leaves.get(name), "choices", ()) for leaves in searched.space.leaves())
+        known = [*chain(*choices), searched.root.model.get_params().get(name)]
+        if any(isinstance(value, str) and value == text for value in known):
+            continue
+        if objects := written_as(text, known):
+            found[name] = objects[0]
+        elif any(hasattr(value, "predict") for value in known):
+            return None
     return found
 
 

@@ -96,7 +96,7 @@ class Forecast:
             if (screened := problem.screened(candidate)) is None:
                 model = configured(estimator, setting)
                 cost = estimated_cost(model, problem.shape, problem.context.arguments.fit)
-            elif problem.ready_names:
+            elif problem.ready_names and self.all_rows >= _SMALL_SAMPLE * self.rows:
                 names = problem.ready_names[problem.space.branch_of(candidate.params)]
                 larger = larger_trees(configured(estimator, models_in(setting)), setting, names)
             family, point = problem.family_label(candidate), np.nan_to_num(point, nan=0.5)
